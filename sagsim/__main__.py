@@ -1,0 +1,3 @@
+from sagsim.cli.main import main
+
+main()

@@ -1,0 +1,54 @@
+"""Running from Python. The command line calls the same functions."""
+
+import tempfile
+from os import PathLike
+from pathlib import Path
+from typing import Unpack
+
+from sagsim.runners.draft import ScenarioSource
+from sagsim.runners.engines.session import EngineOptions
+from sagsim.runners.folders import BASELINE, staged, write_result, write_scenario
+from sagsim.runners.loading import Options, load
+from sagsim.runners.results import Result
+from sagsim.runners.single import Progress, run_scenario
+
+
+def run(
+    scenario: ScenarioSource,
+    *,
+    engine: str | None = None,
+    baseline: bool = False,
+    out: str | PathLike[str] | None = None,
+    gui: bool = False,
+    attach: str | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Run a bundled scenario, a TOML file, a .sumocfg file or a dict. With `out`, also write a results folder.
+
+    set: values by dotted key, such as {"controllers.jad.m": 50}
+    controllers: names, classes or instances in place of the scenario's; [] for none
+    measures, driver, lane_changer: likewise
+    plugins: files, folders or classes to offer by name
+    """
+    checked = load(scenario, **options).scenario()
+    how = EngineOptions(engine, gui, attach)
+    if out is None:
+        scratch = tempfile.TemporaryDirectory(prefix="sagsim-")
+        result = run_scenario(checked, how, baseline, Path(scratch.name), progress)
+        for part in filter(None, (result, result.baseline)):
+            part._scratch = scratch
+        return result
+    from sagsim.report.run_page import write_run_report
+
+    with staged(Path(out)) as folder:
+        result = run_scenario(checked, how, baseline, folder, progress)
+        write_scenario(checked, folder)
+        write_result(result, folder)
+        if result.baseline:
+            write_result(result.baseline, folder / BASELINE)
+        write_run_report(folder)
+    result.folder = Path(out).absolute()
+    if result.baseline:
+        result.baseline.folder = result.folder / BASELINE
+    return result

@@ -1,0 +1,1 @@
+"""Fitting to field data, tuning, and validation against the models of SUMO."""

@@ -1,0 +1,38 @@
+"""Options that several commands take."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a .sumocfg file.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
+Engine = Annotated[str | None, Option(metavar="sumo|traci|native", help="What moves the vehicles. [default: sumo]")]
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE", help="Run a plugin file or folder. Repeatable.")
+]
+Controllers = Annotated[
+    list[str] | None, Option("--controller", metavar="NAME", help="Use this in place of the scenario's. Repeatable.")
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The results folder. [default: a new one in results/]")]
+Json = Annotated[bool, Option("--json", help="Print the summary alone, as JSON.")]
+Jobs = Annotated[int | None, Option(min=1, max=1024, metavar="N", help="Runs at a time. [default: one a core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
+
+
+def scenario_options(settings: list[str] | None, plugins: list[Path] | None, controllers: list[str] | None) -> Any:
+    """The same options as Python's entry points take them."""
+    from sagsim.runners.draft import parse_value, split_assignment
+
+    pairs = [split_assignment(text, "--set") for text in settings or ()]
+    return {
+        "set": {key: parse_value(value) for key, value in pairs},
+        "plugins": plugins,
+        "controllers": controllers or None,
+    }
+
+
+def results_folder(out: Path | None, scenario: str, suffix: str = "") -> Path:
+    from sagsim.runners.folders import unused_folder
+
+    return out or unused_folder((Path(scenario).stem or "scenario") + suffix)

@@ -1,0 +1,104 @@
+"""Travel time and delay over the scenario's section."""
+
+import math
+
+import numpy as np
+
+from sagsim.plugins.contracts import Measure
+from sagsim.plugins.kernels import kernel
+from sagsim.plugins.output import Output
+from sagsim.plugins.traffic import Traffic
+from sagsim.plugins.vehicles import Vehicles
+
+
+@kernel
+def next_crossing(position: np.ndarray, next_position: np.ndarray, line: float, first: int) -> int:
+    """The first row from `first` on that reaches the line in this step, or -1."""
+    now, then = position[first:], next_position[first:]
+    count = 0
+    for i in range(len(now)):
+        count += (now[i] < line) & (then[i] >= line)
+    if count:
+        for i in range(len(now)):
+            if now[i] < line <= then[i]:
+                return first + i
+    return -1
+
+
+class TravelTime(Measure):
+    """Travel time over the section, and the delay against driving it at the desired speed."""
+
+    borrows_arrays = True
+
+    def start(self, traffic: Traffic) -> None:
+        self._start, self._end = traffic.section
+
+    def measure(self, cars: Vehicles, traffic: Traffic) -> None:
+        if self._end == math.inf:
+            self._follow_whole_trip(cars, traffic)
+            return
+        began = cars.state("began", lambda: self._on_entry(cars, traffic))  # when and where
+        if self._start > -math.inf:
+            row = -1
+            while (row := next_crossing(cars.position, cars.next_position, self._start, row + 1)) >= 0:
+                began[row] = self._time_at(self._start, cars, row, traffic), self._start
+        row = -1
+        while (row := next_crossing(cars.position, cars.next_position, self._end, row + 1)) >= 0:
+            time, distance = (
+                self._time_at(self._end, cars, row, traffic) - began.item(row, 0),
+                self._end - began.item(row, 1),
+            )
+            top_speed = min(cars.driver("desired_speed").item(row), cars.speed_limit.item(row))
+            cars.column("travel_time_s", np.nan)[row] = time
+            cars.column("delay_s", np.nan)[row] = time - distance / top_speed
+            cars.column("distance_m", np.nan)[row] = distance
+
+    def _on_entry(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
+        """Without a start the clock runs from the due time. A vehicle may also enter just past the start."""
+        began = np.empty((len(cars), 2))
+        if self._start == -math.inf:
+            began[:, 0] = cars.due
+            began[:, 1] = np.fmax(
+                cars.position - cars.speed * np.minimum(traffic.time - cars.due, traffic.step), traffic.road.start
+            )
+        else:
+            ago = (cars.position - self._start) / np.maximum(cars.speed, 1e-9)
+            began[:, 0] = np.where((ago >= 0) & (ago <= traffic.step * 1.001), traffic.time - ago, np.nan)
+            began[:, 1] = self._start
+        return began
+
+    @staticmethod
+    def _time_at(line: float, cars: Vehicles, row: int, traffic: Traffic) -> float:
+        position = cars.position.item(row)
+        return traffic.time + traffic.step * (line - position) / (cars.next_position.item(row) - position)
+
+    @staticmethod
+    def _follow_whole_trip(cars: Vehicles, traffic: Traffic) -> None:
+        distance = (cars.speed + cars.next_speed) * (traffic.step / 2)
+        cars.column("travel_time_s")[:] = traffic.time + traffic.step - cars.due
+        delay = cars.column("delay_s", lambda: traffic.time - cars.due)
+        delay += traffic.step - distance / np.minimum(cars.driver("desired_speed"), cars.speed_limit)
+        cars.column("distance_m")[:] += distance
+
+    def finish(self, output: Output) -> None:
+        table = output.vehicles
+        for name in ("travel_time_s", "delay_s", "distance_m"):
+            if name not in table:
+                table[name] = np.nan
+        if self._end == math.inf and not output.traffic.road.ring:
+            table.loc[table["left_s"].isna(), ["travel_time_s", "delay_s"]] = np.nan
+        time = table["travel_time_s"].to_numpy()
+        done = ~np.isnan(time)
+        total, count = time[done].sum(), int(done.sum())
+        waits = np.nan_to_num(table["entered_s"].to_numpy(), nan=output.traffic.time) - table["due_s"].to_numpy()
+        # A vehicle that is due between two steps is not waiting.
+        table["wait_s"] = waits = np.where(waits >= output.traffic.step - 1e-9, waits, 0.0)
+        output.summary |= {
+            "vehicles_timed": count,
+            "total_travel_time_s": total,
+            "mean_travel_time_s": total / count if count else None,
+            "mean_delay_s": table["delay_s"].to_numpy()[done].mean() if count else None,
+            "mean_speed_m_s": table["distance_m"].to_numpy()[done].sum() / total if total else None,
+            "total_wait_s": waits.sum(),
+            "max_wait_s": waits.max(initial=0.0),
+        }

@@ -1,0 +1,29 @@
+"""The hooks through which plugins announce themselves. Each fires once, when a scenario is loaded."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pluggy
+
+hookspec = pluggy.HookspecMarker("sagsim")
+hookimpl = pluggy.HookimplMarker("sagsim")
+
+
+@hookspec
+def sagsim_controllers() -> Mapping[str, Any]:  # type: ignore[empty-body]
+    """Subclasses of Controller, by the name used in [controllers.NAME] and --controller."""
+
+
+@hookspec
+def sagsim_drivers() -> Mapping[str, Any]:  # type: ignore[empty-body]
+    """Subclasses of Driver, by the name used as a vehicle type's driver model."""
+
+
+@hookspec
+def sagsim_lane_changers() -> Mapping[str, Any]:  # type: ignore[empty-body]
+    """Subclasses of LaneChanger, by the name used as the model of [lane_changing]."""
+
+
+@hookspec
+def sagsim_measures() -> Mapping[str, Any]:  # type: ignore[empty-body]
+    """Subclasses of Measure, by the name used in [measures.NAME]."""

@@ -1,0 +1,1 @@
+"""The scenario, the loop, the engines, results on disk and sweeps."""

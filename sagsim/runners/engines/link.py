@@ -1,0 +1,26 @@
+"""What an engine asks of SUMO, whether that runs in this process or behind a socket."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+
+class Link(Protocol):
+    name: str  # of the engine
+    api: Any  # TraCI's domains, such as api.vehicle, for calls that are rare
+    failures: tuple[type[Exception], ...]  # what a refused call or a lost SUMO raises
+
+    def step(self) -> None: ...
+
+    def set(self, variable: str, names: Sequence[str], values: Sequence[float]) -> None:
+        """Set "Speed" or "MaxSpeed" of many vehicles."""
+
+    def get(self, variable: str, names: Sequence[str]) -> list[Any]:
+        """Get "Speed", "LanePosition", "LaneIndex", "LaneID" or "Distance" of many vehicles."""
+
+    def leaders(self, names: Sequence[str], distance: float) -> list[tuple[str, float]]:
+        """Each vehicle's leader, or "", and the gap less its own minGap."""
+
+    def explain(self, error: Exception) -> str:
+        """Why a call failed, in words for the user."""
+
+    def close(self) -> None: ...

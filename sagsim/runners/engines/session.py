@@ -1,0 +1,123 @@
+"""One run's SUMO: its files, its link and its window."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sagsim.plugins.errors import InputError, RunError
+from sagsim.runners.engines.link import Link
+from sagsim.runners.scenario import Scenario
+
+ENGINES = ("sumo", "traci", "native")
+CONFIG = "run.sumocfg"
+_MARK = (255, 0, 255, 255)  # magenta, which the colours for speed do not use
+_QUIET = ["--no-step-log", "--no-warnings", "--verbose", "false", "--duration-log.statistics", "false"]
+
+
+@dataclass(frozen=True)
+class EngineOptions:
+    engine: str | None = None
+    gui: bool = False
+    attach: str | None = None
+    sumo_options: tuple[str, ...] = ()  # for SUMO's own command line
+
+    @property
+    def name(self) -> str:
+        return self.engine or ("traci" if self.gui or self.attach else "sumo")
+
+    def check(self) -> None:
+        if self.engine is not None and self.engine not in ENGINES:
+            raise InputError(f'There is no engine "{self.engine}". Choose from: {", ".join(ENGINES)}.')
+        if self.gui and self.attach:
+            raise InputError("--gui starts its own SUMO. To watch an attached run, start sumo-gui yourself.")
+        if (self.gui or self.attach) and self.engine not in (None, "traci"):
+            raise InputError(f"--gui and --attach need the traci engine, not {self.engine}: leave --engine out.")
+
+
+class Session:
+    link: Link
+    HOW_TO_ATTACH = (
+        f"Run the scenario once without --attach, then start: sumo -c RESULTS/sumo/{CONFIG} --remote-port PORT"
+    )
+
+    def __init__(self, options: EngineOptions, results: Path | None) -> None:
+        self.options = options
+        self._results = results
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self._links: list[Link] = []
+        self._marked: set[str] = set()
+
+    def make_folder(self) -> Path:
+        """Where the files that SUMO runs are written."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="sagsim-")
+        self.folder = (self._results or Path(self._scratch.name)).absolute() / "sumo"
+        self.folder.mkdir()
+        return self.folder
+
+    def open(self, arguments: list[str]) -> Link:
+        assert self._scratch is not None
+        options, log = self.options, Path(self._scratch.name) / "sumo.log"
+        arguments = [*arguments, *_QUIET, *options.sumo_options]
+        if options.name == "sumo":
+            from sagsim.runners.engines.in_process import InProcessLink
+
+            # If this process already holds a simulation, the socket gives the same results.
+            if link := InProcessLink.open(arguments, log):
+                self._links.append(link)
+                self.link = link
+                return link
+        from sagsim.runners.engines.over_socket import SocketLink
+
+        self.link = remote = SocketLink()
+        self._links.append(remote)
+        if options.attach:
+            remote.attach(options.attach)
+        else:
+            remote.launch(arguments + (["--start", "--quit-on-end"] if options.gui else []), log, options.gui)
+        return remote
+
+    def attached_mismatch(self, scenario: Scenario) -> str | None:
+        """How the timing of a SUMO that the user started differs from the scenario's, if it does."""
+        simulation, general = self.link.api.simulation, scenario.general
+        if abs(simulation.getDeltaT() - general.step) > 1e-9:
+            return f"has a step of {simulation.getDeltaT():g} s where this scenario needs {general.step:g} s"
+        if (simulation.getOption("step-method.ballistic") == "true") != (general.integration == "ballistic"):
+            return f"does not use {general.integration} integration (--step-method.ballistic)"
+        return None
+
+    @contextmanager
+    def watching(self, time: float) -> Iterator[None]:
+        """Turn a failed call into a message with its cause."""
+        try:
+            yield
+        except self.link.failures as error:
+            raise RunError(f"At time {time:g} s, SUMO failed: {self.link.explain(error)}") from None
+
+    def mark(self, names: np.ndarray, on_road: np.ndarray) -> None:
+        """Put a ring around these vehicles in sumo-gui, and take it from all others."""
+        api, wanted = self.link.api, set(names.tolist())
+        for name in wanted - self._marked:
+            api.vehicle.highlight(name, _MARK, 14)
+        for name in (self._marked - wanted) & set(on_road.tolist()):
+            for polygon in api.polygon.getIDList():
+                if polygon.startswith(f"{name}_hl"):
+                    api.polygon.remove(polygon)
+        self._marked = wanted
+
+    def figures(self) -> dict[str, Any]:
+        statistic = self.link.api.simulation.getParameter
+        return {
+            "sumo_collisions": int(statistic("", "stats.safety.collisions")),
+            "teleports": int(statistic("", "stats.teleports.total")),
+        }
+
+    def close(self) -> None:
+        while self._links:
+            self._links.pop().close()
+        if self._scratch:
+            self._scratch.cleanup()

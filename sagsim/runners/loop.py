@@ -1,0 +1,145 @@
+"""The one loop, which every engine, study and environment runs."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from sagsim.plugins.errors import InputError, RunError, describe
+from sagsim.plugins.traffic import Clock, Traffic
+from sagsim.runners.engines.choice import prepare_engine
+from sagsim.runners.engines.session import EngineOptions
+from sagsim.runners.fleet import Fleet
+from sagsim.runners.ledger import Ledger
+from sagsim.runners.limits import MAX_STEPS, STALL_TIME
+from sagsim.runners.roster import Roster
+from sagsim.runners.scenario import Choice, Scenario
+from sagsim.runners.seat import Seat, World
+from sagsim.runners.selection import Selection
+from sagsim.runners.stages import ControllerStage, DriverStage, LaneStage, limit
+from sagsim.runners.trace import Tracer
+
+Progress = Callable[[float, float], None]  # the part that is done, and the simulated time
+_STEPS_BETWEEN_CHECKS = 100
+
+
+class Loop:
+    def __init__(self, scenario: Scenario, options: EngineOptions, folder: Path | None = None) -> None:
+        """Set a run up. Nothing is started, so this is also the last check of a scenario."""
+        general = scenario.general
+        self.scenario = scenario
+        self.steps = 0
+        self.clock = Clock()
+        self._step = general.step
+        self._milliseconds = round(general.step * 1000)
+        self._last_step = math.ceil(general.duration / general.step - 1e-9) if general.duration else math.inf
+        plugins = {name: choice.create() for name, (choice, _) in scenario.controllers.items()}
+        try:
+            self.roster = Roster(scenario, plugins)
+        except Exception as error:
+            raise InputError(f"driver_settings of a controller failed: {describe(error)}") from error
+        self.fleet, self.ledger = Fleet(self.roster), Ledger(self.roster)
+        self.engine = prepare_engine(scenario, options, self.fleet, self.ledger, folder)
+        start, end = scenario.section.start, scenario.section.end
+        section = (-math.inf if start is None else start, self.engine.default_section_end if end is None else end)
+        self.world = world = World(
+            self.fleet, self.ledger, self.engine.road, self.clock, general.step, general.seed, section, folder
+        )
+        changing = scenario.lane_changing
+        self._lanes = LaneStage(world, changing) if isinstance(changing, Choice) else None
+        self._drivers = [DriverStage(world, group, choice) for group, choice in self.roster.drivers.items()]
+        self.controllers = [
+            ControllerStage(world, name, choice, equipment, plugins[name])
+            for name, (choice, equipment) in scenario.controllers.items()
+        ]
+        self._measures = [Seat(world, f"measures.{name}", choice) for name, choice in scenario.measures.items()]
+        stages = [*([self._lanes] if self._lanes else []), *self._drivers, *self.controllers]
+        self.seats: list[Seat] = [*(stage.seat for stage in stages), *self._measures]  # type: ignore[attr-defined]
+        self.tracer = Tracer(self.fleet, scenario.trace.ids) if scenario.trace.ids else None
+        if self.tracer and scenario.demand.kind != "sumo":
+            for missing in sorted(self.tracer.wanted - set(self.roster.rows["name"])):
+                raise InputError(f"trace.ids: there is no vehicle {missing} among 1 to {len(self.roster)}.")
+        script = getattr(scenario.demand, "leader_speed", None)
+        self._script = None if script is None else np.array(script).T.copy()
+        self._onlooker = Selection(self.fleet, self.ledger, "the simulation")
+        self._last_motion = 0.0
+
+    def start(self) -> None:
+        try:
+            for seat in self.seats:
+                seat.start()
+        except InputError as error:
+            raise InputError(f"{self.scenario.label}: {error}") from error.__cause__
+        self.engine.start()
+
+    @property
+    def done(self) -> bool:
+        return self.steps >= self._last_step or not (self.fleet.count or self.engine.expects_more)
+
+    def traffic(self) -> Traffic:
+        """The present state, for someone who is not a plugin."""
+        return self.world.traffic(self._onlooker.vehicles, "onlooker")
+
+    def step(self) -> None:
+        fleet, engine, lanes, tracer = self.fleet, self.engine, self._lanes, self.tracer
+        if lanes and lanes.run():
+            engine.find_leaders()
+        for driver in self._drivers:
+            driver.run(lanes.changes if lanes else None)
+        if self._script is not None:
+            self._lead_platoon(self._script)
+        if tracer:
+            tracer.begin(self.clock.time)
+        by_driver = fleet.proposed.copy() if (lanes and self.controllers) or engine.shows_control else None
+        for controller in self.controllers:
+            controller.run()
+            if tracer:
+                tracer.note(f"after_{controller.name}", fleet.proposed)
+        if by_driver is not None:
+            if lanes:
+                lanes.overrule(by_driver)
+            if engine.shows_control:
+                engine.show_control(fleet.proposed != by_driver)
+        limit(fleet.proposed, fleet.speed, fleet.max_deceleration, self._step, fleet.command)
+        engine.advance()
+        if tracer:
+            tracer.note("after_limits", fleet.command)
+            tracer.note("realised", fleet.realised)
+        for measure in self._measures:
+            measure.call(measure.prepare())
+        self.steps += 1
+        self.clock.time = self.steps * self._milliseconds / 1000
+        engine.observe(self.clock.time)
+
+    def run(self, progress: Progress | None = None, steps: float = math.inf) -> None:
+        """Step until the run is done, or for at most so many steps."""
+        stop = min(self._last_step, self.steps + steps)
+        fleet, engine = self.fleet, self.engine
+        while self.steps < stop and (fleet.count or engine.expects_more):
+            self.step()
+            if self.steps % _STEPS_BETWEEN_CHECKS == 0:
+                self._check_for_stall()
+                if progress:
+                    progress(max(self.steps / self._last_step, engine.part_done), self.clock.time)
+
+    def _lead_platoon(self, script: np.ndarray) -> None:
+        fleet = self.fleet
+        if fleet.count and fleet.id[0] == 1:
+            wanted = np.interp(self.clock.time + self._step, script[0], script[1])
+            fleet.desired[0] = fleet.proposed[0] = (wanted - fleet.speed[0]) / self._step
+
+    def _check_for_stall(self) -> None:
+        fleet, time = self.fleet, self.clock.time
+        if self._last_step < math.inf:
+            return
+        if not fleet.count or fleet.speed.max() > 0.05:
+            self._last_motion = time
+        elif time - self._last_motion >= STALL_TIME:
+            raise RunError(
+                f"The traffic can never finish: at time {time:g} s, no vehicle has moved for {STALL_TIME:g} s. "
+                f"The first is vehicle {fleet.read('name')[0]}, at {fleet.position[0]:.0f} m. "
+                "See what holds it with --trace, or set a duration."
+            )
+        if self.steps >= MAX_STEPS:
+            raise RunError(f"The traffic had not finished at the limit of {MAX_STEPS:,} steps. Set a duration.")

@@ -1,0 +1,34 @@
+"""Each stage of the acceleration of chosen vehicles, for finding out why they do what they do."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from sagsim.runners.fleet import Fleet
+
+
+class Tracer:
+    def __init__(self, fleet: Fleet, ids: Sequence[int | str]) -> None:
+        self.wanted = {str(vehicle) for vehicle in ids}
+        self.columns: dict[str, list] = defaultdict(list)
+        self._fleet = fleet
+        self._version = -1
+        self._rows = np.empty(0, int)
+
+    def begin(self, time: float) -> None:
+        """Note the state and the driver's wish."""
+        fleet = self._fleet
+        if self._version != fleet.version:
+            self._version = fleet.version
+            self._rows = np.flatnonzero([name in self.wanted for name in fleet.read("sumo_name")])
+        self.columns["time_s"] += [time] * len(self._rows)
+        self.note("id", fleet.read("name"))
+        self.note("position_m", fleet.position)
+        self.note("speed_m_s", fleet.speed)
+        self.note("gap_m", fleet.gap)
+        self.note("driver", fleet.desired)
+        self.note("with_gradient", fleet.proposed)
+
+    def note(self, column: str, values: np.ndarray) -> None:
+        self.columns[column] += values[self._rows].tolist()

@@ -1,0 +1,1 @@
+"""The experiment of each paper, beside its published figures."""
