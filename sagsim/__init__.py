@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, which keeps `sagsim --help` instant.
 _HOMES = {
-    "api": "run",
+    "api": "run sweep",
     "plugins.contracts": "Controller Driver LaneChanger LaneChanges Measure",
     "plugins.errors": "InputError RunError SagsimError",
     "plugins.hooks": "hookimpl",

@@ -1,14 +1,20 @@
 """Running from Python. The command line calls the same functions."""
 
+import logging
 import tempfile
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
+
+import pandas as pd
 
 from sagsim.runners.draft import ScenarioSource
 from sagsim.runners.engines.session import EngineOptions
 from sagsim.runners.folders import BASELINE, staged, write_result, write_scenario
 from sagsim.runners.loading import Options, load
+from sagsim.runners.pool import Pool
+from sagsim.runners.sweeps import Plan, open_folder, run_plan, write_sweep
 from sagsim.runners.results import Result
 from sagsim.runners.single import Progress, run_scenario
 
@@ -52,3 +58,35 @@ def run(
     if result.baseline:
         result.baseline.folder = result.folder / BASELINE
     return result
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    seeds: int = 1,
+    engine: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> pd.DataFrame:
+    """Run every combination of the values in `vary`, such as {"controllers.jad.m": [10, 50]}, for each seed.
+
+    Gives a row a run. A run that failed has its cause in the column "error". With `out`, each finished run is kept
+    there and not run again. The means and their confidence intervals are in the table's attrs["means"].
+    """
+    plan = Plan.of(load(scenario, **options), vary or {}, seeds, engine)
+    with Pool(jobs, scheduler, progress=progress) as pool:
+        pool.keep = None if out is None else open_folder(Path(out), plan)
+        runs, summary = run_plan(plan, pool)
+    for warning in summary["warnings"]:
+        logging.getLogger("sagsim").warning("%s", warning)
+    if out is not None:
+        from sagsim.report.sweep_page import write_sweep_report
+
+        write_sweep(plan, runs, summary, Path(out))
+        write_sweep_report(Path(out))
+    runs.attrs["means"] = summary["means"]
+    return runs

@@ -2,7 +2,7 @@
 
 import typer
 
-from sagsim.cli import run, scenarios
+from sagsim.cli import report, run, scenarios, study, sweep
 from sagsim.cli.terminal import guarded
 
 app = typer.Typer(
@@ -13,7 +13,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, scenarios.scenarios):
+for command in (
+    run.run,
+    sweep.sweep,
+    study.study,
+    scenarios.scenarios,
+    report.report,
+):
     app.command()(guarded(command))
 
 

@@ -1,7 +1,9 @@
 """The built-in drivers, lane changing and controllers. They register as any other plugin does."""
 
+from sagsim.controllers.acc import AdaptiveAcc, BasicAcc, CooperativeAcc
 from sagsim.controllers.idm import Idm, IdmPlus
 from sagsim.controllers.jad import Jad
+from sagsim.controllers.lmrs import Lmrs
 from sagsim.plugins.hooks import hookimpl
 
 
@@ -11,5 +13,15 @@ def sagsim_drivers() -> dict[str, type]:
 
 
 @hookimpl
+def sagsim_lane_changers() -> dict[str, type]:
+    return {"lmrs": Lmrs}
+
+
+@hookimpl
 def sagsim_controllers() -> dict[str, type]:
-    return {"jad": Jad}
+    return {
+        "jad": Jad,
+        "b-acc": BasicAcc,
+        "tsa-acc": AdaptiveAcc,
+        "c-acc": CooperativeAcc,
+    }

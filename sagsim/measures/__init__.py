@@ -1,6 +1,9 @@
 """The built-in measures. They register as any other plugin does."""
 
+from sagsim.measures.contours import SpeedContours
+from sagsim.measures.detectors import Detectors
 from sagsim.measures.emit import Emit
+from sagsim.measures.safety import LaneChangeCount, Safety
 from sagsim.measures.trajectories import Trajectories
 from sagsim.measures.travel_time import TravelTime
 from sagsim.plugins.hooks import hookimpl
@@ -8,4 +11,12 @@ from sagsim.plugins.hooks import hookimpl
 
 @hookimpl
 def sagsim_measures() -> dict[str, type]:
-    return {"travel-time": TravelTime, "emit": Emit, "trajectories": Trajectories}
+    return {
+        "travel-time": TravelTime,
+        "emit": Emit,
+        "trajectories": Trajectories,
+        "detectors": Detectors,
+        "speed-contours": SpeedContours,
+        "safety": Safety,
+        "lane-changes": LaneChangeCount,
+    }

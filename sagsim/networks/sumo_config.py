@@ -33,6 +33,10 @@ class SumoConfig:
         names = [name.strip().replace("\\", "/") for name in self.options.get(option, "").split(",")]
         return [self.path.parent / name for name in names if name]
 
+    def input_files(self) -> list[Path]:
+        inputs = ("net-file", "route-files", "additional-files", "weight-files", "load-state", "gui-settings-file")
+        return [path for option in inputs for path in self.files(option)]
+
     def time(self, option: str, default: float) -> float:
         try:
             return seconds(self.options[option]) if option in self.options else default

@@ -119,7 +119,7 @@ def _declaration(cls: type, name: str) -> FieldInfo:
     return parameter(default, unit, comment.removeprefix(first).lstrip(" ,;:") if unit else comment)
 
 
-_BOUNDS = ("gt", "ge", "lt", "le")
+_BOUNDS = ("gt", "ge", "lt", "le", "min_length")
 
 
 def _comment(cls: type, name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,11 +63,13 @@ class Traffic:
         seed: Sequence[int],
         section: tuple[float, float] = (-np.inf, np.inf),
         folder: Path | None = None,
+        feeds: dict[str, Any] | None = None,
     ) -> None:
         self.step = step  # s from this call to the next
         self.road = road
         self.section = section  # m, where travel time and fuel count; infinite where it is open
         self.folder = folder  # for the plugin's own files; None where a run keeps no files
+        self.feeds = {} if feeds is None else feeds  # what plugins publish for each other, such as detector readings
         self._vehicles = vehicles
         self._clock = clock
         self._seed = seed

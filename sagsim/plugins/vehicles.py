@@ -35,11 +35,13 @@ class Vehicles:
     name = Column()  # what the results call it: the id, or its name in a network's own routes
     type = Column()  # the name of the vehicle type
     row = Column()  # the vehicle's row in traffic.vehicles
+    rank = Column()  # 0 for the vehicle furthest downstream, 1 for the next, and so on
     position = Column()  # m along the corridor, front bumper
     speed = Column()
     acceleration = Column()  # over the last step
     lane = Column()  # 0 is the shoulder
     ghost_lane = Column()  # a second lane that it occupies while changing; otherwise -1
+    lane_changes = Column()  # completed so far
     length = Column()
     grade = Column()  # rise over run
     speed_limit = Column()  # infinite where there is none

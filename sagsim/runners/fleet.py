@@ -12,7 +12,7 @@ _FLOATS = (
     "position speed acceleration grade speed_limit gap leader_speed desired proposed command realised "
     "next_position next_speed lapped sent_speed"
 ).split()
-_INTS = "id lane ghost_lane leader ghost_leader rank overlapping sent_lane place".split()
+_INTS = "id lane ghost_lane lane_changes leader ghost_leader rank overlapping sent_lane place".split()
 
 
 class Fleet:
@@ -37,6 +37,7 @@ class Fleet:
     id: np.ndarray
     lane: np.ndarray
     ghost_lane: np.ndarray
+    lane_changes: np.ndarray
     leader: np.ndarray
     ghost_leader: np.ndarray
     rank: np.ndarray  # from downstream, at the last sort

@@ -98,7 +98,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     for index, dtype in enumerate(table.dtypes):
         if dtype.kind not in "fiub":
             table.isetitem(index, table.iloc[:, index].map(as_text))
-    table.rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
+    with replacing(path) as draft:
+        table.rename(columns=as_text).to_csv(draft, index=False, lineterminator="\n")
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -65,12 +65,16 @@ class Loop:
         self._onlooker = Selection(self.fleet, self.ledger, "the simulation")
         self._last_motion = 0.0
 
-    def start(self) -> None:
+    def check(self) -> None:
+        """Start the plugins, which may still refuse their parameters."""
         try:
             for seat in self.seats:
                 seat.start()
         except InputError as error:
             raise InputError(f"{self.scenario.label}: {error}") from error.__cause__
+
+    def start(self) -> None:
+        self.check()
         self.engine.start()
 
     @property

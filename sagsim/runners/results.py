@@ -47,12 +47,7 @@ class Result:
     def compare_with(self, baseline: "Result") -> None:
         self.baseline = baseline
         self.summary["baseline"] = baseline.summary
-        before = figures(baseline.summary)
-        self.summary["change"] = {
-            key: value - before[key]
-            for key, value in figures(self.summary).items()
-            if value is not None and before.get(key) is not None
-        }
+        self.summary["change"] = differences(self.summary, baseline.summary)
         paired = baseline.vehicles.set_index("id").reindex(self.vehicles["id"])
         for name in ("travel_time_s", "fuel_g"):
             if name in paired:
@@ -70,6 +65,12 @@ def figures(summary: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         elif value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
             flat[prefix + key] = value
     return flat
+
+
+def differences(summary: dict[str, Any], baseline: dict[str, Any]) -> dict[str, Any]:
+    """A run's figures less those of its baseline."""
+    before = figures(baseline)
+    return {key: value - before[key] for key, value in figures(summary).items() if None not in (value, before.get(key))}
 
 
 @cache

@@ -1,7 +1,7 @@
 """One plugin in a run: what it is shown, how it is called, and what is made of its answer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +35,11 @@ class World:
     seed: int
     section: tuple[float, float]
     folder: Path | None
+    feeds: dict[str, Any] = field(default_factory=dict)
 
     def traffic(self, vehicles: Callable[[], Vehicles], key: str, step: float | None = None) -> Traffic:
         seed = stream_seed(self.seed, "plugin", key)
-        return Traffic(vehicles, self.clock, step or self.step, self.road, seed, self.section, self.folder)
+        return Traffic(vehicles, self.clock, step or self.step, self.road, seed, self.section, self.folder, self.feeds)
 
 
 class Seat:

@@ -75,7 +75,13 @@ class LaneStage:
         time_gap = None if answer.time_gap is None else seat.numbers(answer.time_gap, "a time gap")
         manual = None if answer.manual is None else seat.numbers(answer.manual, "a flag")
         changed, bad = _take_lanes(
-            lane, ghost, np.inf if ceiling is None else ceiling, self._lanes, fleet.lane, fleet.ghost_lane
+            lane,
+            ghost,
+            np.inf if ceiling is None else ceiling,
+            self._lanes,
+            fleet.lane,
+            fleet.ghost_lane,
+            fleet.lane_changes,
         )
         if bad >= 0:
             why = f" A lane is a car's own or the next, from 0 to {self._lanes - 1}, and a ceiling is not NaN."
@@ -100,6 +106,7 @@ def _take_lanes(
     lanes: int,
     lane: np.ndarray,
     ghost_lane: np.ndarray,
+    lane_changes: np.ndarray,
 ) -> tuple[int, int]:
     """How many vehicles changed, and the first row with an impossible answer or -1."""
     changed = 0
@@ -110,6 +117,7 @@ def _take_lanes(
         if not (possible and at(ceiling, i) > -np.inf):
             return changed, i
         changed += new != lane[i] or ghost != ghost_lane[i]
+        lane_changes[i] += new != lane[i]
         lane[i], ghost_lane[i] = new, ghost
     return changed, -1
 

@@ -175,6 +175,7 @@ class CarriedEngine(NativeEngine):
         fleet.realised[:] = (fleet.next_speed - fleet.speed) / self._step
         if self.road.lanes > 1:
             fleet.sent_lane[here] = link.get("LaneIndex", listed)
+            fleet.lane_changes[:] += fleet.sent_lane != fleet.lane
 
     def _audit(self, sample: np.ndarray) -> None:
         fleet, link, layout = self._fleet, self._link, self._layout

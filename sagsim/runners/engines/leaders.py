@@ -6,6 +6,14 @@ from sagsim.plugins.kernels import kernel
 
 
 @kernel
+def number_in_file(ring: bool, rank: np.ndarray, leader: np.ndarray) -> None:
+    for i in range(len(rank)):
+        rank[i], leader[i] = i, i - 1
+    if ring:
+        leader[0] = len(leader) - 1
+
+
+@kernel
 def follow_in_file(
     position: np.ndarray, speed: np.ndarray, length: np.ndarray, gap: np.ndarray, leader_speed: np.ndarray
 ) -> int:

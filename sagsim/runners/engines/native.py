@@ -133,8 +133,7 @@ class NativeEngine(Engine):
             self._linked = fleet.version
             self.expects_more = entrance.next_due < math.inf
             if self.road.lanes == 1 and fleet.count:
-                fleet.leader[:] = np.arange(-1, fleet.count - 1)
-                fleet.leader[0] = fleet.count - 1 if self.road.ring else -1
+                leaders.number_in_file(self.road.ring, fleet.rank, fleet.leader)
         self.find_leaders()
         leaders.find_grades(fleet.position, self._pieces, fleet.grade)
 

@@ -16,6 +16,7 @@ from sagsim.runners.scenario import Scenario
 ENGINES = ("sumo", "traci", "native")
 CONFIG = "run.sumocfg"
 _MARK = (255, 0, 255, 255)  # magenta, which the colours for speed do not use
+_WINDOW = ["--start", "--quit-on-end", "--window-size", "1200,600", "--window-pos", "20,20"]
 _QUIET = ["--no-step-log", "--no-warnings", "--verbose", "false", "--duration-log.statistics", "false"]
 
 
@@ -78,7 +79,7 @@ class Session:
         if options.attach:
             remote.attach(options.attach)
         else:
-            remote.launch(arguments + (["--start", "--quit-on-end"] if options.gui else []), log, options.gui)
+            remote.launch(arguments + (_WINDOW if options.gui else []), log, options.gui)
         return remote
 
     def attached_mismatch(self, scenario: Scenario) -> str | None:

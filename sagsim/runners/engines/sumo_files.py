@@ -122,7 +122,7 @@ def laps(scenario: Scenario) -> int:
 def write_view(folder: Path, centre: tuple[float, float] | None, zoom: float = 100) -> None:
     """Vehicles coloured by speed, and drawn large enough to be seen from afar."""
     colours = [element("entry", {"color": colour, "threshold": 7.5 * i}) for i, colour in enumerate(_SPEED_COLOURS)]
-    look = {"vehicleMode": 14, "vehicleQuality": 1, "vehicle_minSize": 0, "vehicle_exaggeration": 2.5}
+    look = {"vehicleMode": 8, "vehicleQuality": 1, "vehicle_minSize": 0, "vehicle_exaggeration": 3}
     scheme = element(
         "scheme",
         {"name": "sagsim"},
@@ -132,7 +132,7 @@ def write_view(folder: Path, centre: tuple[float, float] | None, zoom: float = 1
         element("legend", {"showSizeLegend": 1, "showVehicleColorLegend": 1}),
     )
     viewport = [element("viewport", {"x": centre[0], "y": centre[1], "zoom": zoom})] if centre else []
-    write_xml(folder / VIEW, "viewsettings", [scheme, *viewport, element("delay", {"value": 5})])
+    write_xml(folder / VIEW, "viewsettings", [scheme, *viewport, element("delay", {"value": 50})])
 
 
 def _one_colour(colour: str) -> ET.Element:

@@ -1,0 +1,124 @@
+"""Loop detectors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sagsim.plugins.contracts import Measure
+from sagsim.plugins.kernels import kernel
+from sagsim.plugins.output import Output
+from sagsim.plugins.parameters import parameter
+from sagsim.plugins.traffic import Road, Traffic
+from sagsim.plugins.vehicles import Vehicles
+
+FEED = "detectors"
+_COUNT, _SPEEDS, _COVERED = range(3)
+_MOST_DETECTORS = 10_000
+
+
+class Readings(NamedTuple):
+    """One period. The arrays have a row a detector and a column a lane."""
+
+    begin: float  # s
+    end: float
+    position: np.ndarray  # m, one a detector
+    flow: np.ndarray  # veh/h
+    speed: np.ndarray  # m/s, the mean of the vehicles counted; NaN if there were none
+    occupancy: np.ndarray  # the part of the time for which the loop was covered
+
+
+@kernel
+def _detect(
+    position: np.ndarray,
+    next_position: np.ndarray,
+    length: np.ndarray,
+    lane: np.ndarray,
+    loops: np.ndarray,
+    step: float,
+    sums: np.ndarray,
+) -> None:
+    first = 0  # the first loop that the rear has not passed; neighbouring rows have much the same
+    for i in range(len(position)):
+        rear, moved = position[i] - length[i], next_position[i] - position[i]
+        if np.isnan(moved):
+            continue
+        while first > 0 and loops[first - 1] > rear:
+            first -= 1
+        while first < len(loops) and loops[first] <= rear:
+            first += 1
+        loop, its_lane = first, min(lane[i], sums.shape[2] - 1)
+        while loop < len(loops) and loops[loop] <= next_position[i]:
+            detector = loop % sums.shape[1]
+            if loops[loop] > position[i]:
+                sums[_COUNT, detector, its_lane] += 1
+                sums[_SPEEDS, detector, its_lane] += moved / step
+            covered = min(loops[loop] - rear, moved) - max(loops[loop] - position[i], 0.0)
+            sums[_COVERED, detector, its_lane] += step * covered / moved if moved > 0 else step
+            loop += 1
+
+
+class Detectors(Measure):
+    """Flow, speed and occupancy at loops across the road. Controllers find them in traffic.feeds["detectors"]."""
+
+    borrows_arrays = True
+
+    positions: list[float] | None = parameter(None, "m", "of the loops; by default one every `spacing`", min_length=1)
+    spacing: float = parameter(500.0, "m", "between loops, where no positions are given", ge=1)
+    period: float = parameter(60.0, "s", "over which readings are gathered, rounded to whole steps", gt=0)
+
+    def start(self, traffic: Traffic) -> None:
+        road = traffic.road
+        self._position = position = self._place(road)
+        # On a ring a vehicle can straddle the seam, so each loop also stands a lap before and a lap after.
+        self._loops = (
+            np.concatenate([position - road.length, position, position + road.length]) if road.ring else position
+        )
+        self._sums = np.zeros((3, len(position), road.lanes))
+        self._steps_a_period = max(round(self.period / traffic.step), 1)
+        self._steps = 0
+        self._readings: list[Readings] = []
+        traffic.feeds.setdefault(FEED, self._readings)
+
+    def _place(self, road: Road) -> np.ndarray:
+        if np.isinf(road.length):
+            raise ValueError('detectors on a network need road.corridor = ["FIRST EDGE", "LAST EDGE"]')
+        position = (
+            np.arange(self.spacing, road.length, self.spacing) if self.positions is None else np.array(self.positions)
+        )
+        if not 0 < len(position) <= _MOST_DETECTORS:
+            raise ValueError(f"there would be {len(position):,} detectors: give from 1 to {_MOST_DETECTORS:,}")
+        if (np.diff(position) <= 0).any():
+            raise ValueError("positions are out of order: they must rise")
+        if position[0] < road.start or position[-1] > road.length:
+            raise ValueError(f"positions must lie on the road, from {road.start:g} to {road.length:g} m")
+        return position
+
+    def measure(self, cars: Vehicles, traffic: Traffic) -> None:
+        _detect(cars.position, cars.next_position, cars.length, cars.lane, self._loops, traffic.step, self._sums)
+        self._steps += 1
+        if self._steps == self._steps_a_period:
+            self._close_period(traffic.time + traffic.step, traffic)
+
+    def _close_period(self, end: float, traffic: Traffic) -> None:
+        duration = self._steps * traffic.step
+        count, speeds, covered = self._sums
+        speed = np.divide(speeds, count, out=np.full_like(count, np.nan), where=count > 0)
+        times = round(end - duration, 6), round(end, 6)
+        self._readings.append(Readings(*times, self._position, 3600 * count / duration, speed, covered / duration))
+        self._sums[:] = 0
+        self._steps = 0
+
+    def finish(self, output: Output) -> None:
+        if self._steps:
+            self._close_period(output.traffic.time, output.traffic)
+        readings = self._readings
+        period, detector, lane = np.indices((len(readings), *self._sums.shape[1:])).reshape(3, -1)
+        table = {"begin_s": np.array([one.begin for one in readings])[period]}
+        table |= {
+            "end_s": np.array([one.end for one in readings])[period],
+            "position_m": self._position[detector],
+            "lane": lane,
+        }
+        for column, name in (("flow_veh_h", "flow"), ("speed_m_s", "speed"), ("occupancy", "occupancy")):
+            table[column] = np.ravel([getattr(one, name) for one in readings])
+        output.table("detectors", table)

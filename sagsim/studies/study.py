@@ -1,0 +1,83 @@
+"""What the studies share: a folder, a page, workers and checks."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sagsim import api
+from sagsim.plugins.errors import InputError, nearest
+from sagsim.report.checks import Check, add_checks
+from sagsim.report.page import Page, footer
+from sagsim.runners.folders import staged, write_summary
+from sagsim.runners.pool import Pool
+from sagsim.runners.results import Result, jsonable, versions
+from sagsim.runners.schema import FORMAT
+from sagsim.runners.single import Progress
+
+STUDIES = ("jad", "acc", "stop-and-go", "assimilation")  # each is a module here with conduct(study)
+_SAME = 1e-6
+
+
+@dataclass
+class Study:
+    """conduct() fills in the page's title and answer, the checks and the summary, and may write tables."""
+
+    folder: Path
+    pool: Pool
+    full: bool
+    page: Page
+    checks: list[Check] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    def run(
+        self, task: str, scenario: str, changes: Mapping[str, Any], engine: str = "native", **options: Any
+    ) -> Result:
+        """One run in this process, with its trajectories."""
+        progress = self.pool.progress
+        report = (lambda _, part, remark: progress(task, part, remark)) if progress else None
+        return api.run(scenario, engine=engine, set=changes, progress=report, **options)
+
+    def repeat_on_sumo(self, case: str, scenario: str, changes: Mapping[str, Any], **options: Any) -> Result:
+        """Check that SUMO gives every vehicle the results that the native engine does."""
+        native, on_sumo = (
+            self.run(f"one case on {name}", scenario, changes, name, **options) for name in ("native", "sumo")
+        )
+        ours, theirs = (result.vehicles.select_dtypes("number").to_numpy(float) for result in (native, on_sumo))
+        same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+        difference = float(np.abs(ours[~same] - theirs[~same]).max(initial=0.0))
+        self.checks.append(Check.near(f"SUMO against native, {case}: greatest difference", difference, 0, _SAME))
+        return on_sumo
+
+
+def run_study(
+    name: str,
+    out: Path,
+    full: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    if name not in STUDIES:
+        raise InputError(f'There is no study "{name}". {nearest(name, STUDIES)}')
+    module = importlib.import_module(f"sagsim.studies.{name.replace('-', '_')}")
+    page = Page("", "", f"sagsim study {name}" + (" --full" if full else ""))
+    with staged(out) as folder, Pool(jobs, scheduler, progress=progress) as pool:
+        study = Study(folder, pool, full, page)
+        module.conduct(study)
+        summary = {
+            "format": FORMAT,
+            "kind": "study",
+            "study": name,
+            "full": full,
+            "versions": versions(),
+            **study.summary,
+        }
+        summary = jsonable(summary | {"checks": add_checks(page, study.checks)})
+        page.footer = footer(summary)
+        write_summary(summary, folder)
+        page.write(folder)
+    return summary
