@@ -151,7 +151,7 @@ class AdaptiveAcc(BasicAcc):
     ramp_time: float = parameter(6.0, "s", "T_imp, over which the time gap changes", gt=0)
 
     def control(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
-        memory = cars.state("memory", lambda: self._first_memory(cars))
+        memory = cars.state("memory", lambda new: self._first_memory(cars)[new])
         _adapt(
             cars.speed,
             memory,
@@ -178,6 +178,7 @@ class AdaptiveAcc(BasicAcc):
 @kernel
 def _anticipate(
     rows: np.ndarray,
+    equipped: np.ndarray,
     speed: np.ndarray,
     gap: np.ndarray,
     length: np.ndarray,
@@ -191,8 +192,8 @@ def _anticipate(
     out: np.ndarray,
 ) -> None:
     """The sum in eq. 12, over the equipped vehicles ahead in a car's own lane. The arrays hold all vehicles."""
-    equipped = np.zeros(len(speed), np.bool_)
-    equipped[rows] = True
+    for row in rows:
+        equipped[row] = True
     for i, row in enumerate(rows):
         total, distance, here = 0.0, 0.0, row
         for _ in range(len(speed)):
@@ -221,6 +222,7 @@ class CooperativeAcc(BasicAcc):
         everyone, anticipation = traffic.vehicles, cars.state("anticipation")
         _anticipate(
             cars.row,
+            everyone.state("equipped", False),
             everyone.speed,
             everyone.gap,
             everyone.length,

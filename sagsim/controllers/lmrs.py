@@ -37,7 +37,9 @@ def _change_lanes(
     shortest_gap: float,
     relaxation: float,
     duration: float,
-    lanes: int,
+    cars: np.ndarray,
+    nearest: np.ndarray,
+    speeds: np.ndarray,
     step: float,
     first_position: float,
     time_gap: np.ndarray,
@@ -45,7 +47,6 @@ def _change_lanes(
     answer: np.ndarray,
 ) -> None:
     """Lay the vehicles out from downstream up, decide, and hand the decisions back by row."""
-    cars = np.empty((len(rank), rules.COLUMNS))
     for i, k in enumerate(rank):
         cars[k, rules.POSITION], cars[k, rules.SPEED], cars[k, rules.LENGTH] = position[i], speed[i], length[i]
         cars[k, rules.TOP_SPEED], cars[k, rules.USUAL_GAP] = min(top_speed[i], speed_limit[i]), usual_gap[i]
@@ -57,7 +58,7 @@ def _change_lanes(
         cars[k, rules.RELAXATION], cars[k, rules.DURATION] = at(relaxation, i), at(duration, i)
         cars[k, rules.LANE], cars[k, rules.GHOST] = lane[i], ghost_lane[i]
         cars[k, rules.TIME_GAP], cars[k, rules.TIME_LEFT] = time_gap[i], time_left[i]
-    rules.decide(cars, lanes, step, first_position)
+    rules.decide(cars, nearest, speeds, step, first_position)
     for i, k in enumerate(rank):
         time_gap[i], time_left[i] = cars[k, rules.TIME_GAP], cars[k, rules.TIME_LEFT]
         answer[0, i], answer[1, i], answer[2, i] = cars[k, rules.LANE], cars[k, rules.GHOST], cars[k, rules.CEILING]
@@ -82,10 +83,14 @@ class Lmrs(LaneChanger):
 
     def start(self, traffic: Traffic) -> None:
         self._first_position = traffic.road.start + float(np.max(self.settling_distance, initial=0))
+        self._table = np.empty((0, rules.COLUMNS))
+        self._by_lane = np.empty(traffic.road.lanes, np.int64), np.empty(traffic.road.lanes)
 
     def change_lanes(self, cars: Vehicles, traffic: Traffic) -> LaneChanges:
         top_speed, usual_gap, min_gap, acceleration, braking = map(cars.driver, _OF_DRIVER)
         time_gap, answer = cars.state("time gap", usual_gap), np.empty((4, len(cars)))
+        if len(self._table) < len(cars):
+            self._table = np.empty((2 * len(cars), rules.COLUMNS))
         _change_lanes(
             cars.rank,
             cars.position,
@@ -108,7 +113,8 @@ class Lmrs(LaneChanger):
             self.min_time_gap,
             self.relaxation_time,
             self.duration,
-            traffic.road.lanes,
+            self._table[: len(cars)],
+            *self._by_lane,
             traffic.step,
             self._first_position,
             time_gap,

@@ -116,7 +116,7 @@ def _make_room(cars: np.ndarray, i: int, nearest: np.ndarray) -> None:
 
 
 @kernel
-def decide(cars: np.ndarray, lanes: int, step: float, first_position: float) -> None:
+def decide(cars: np.ndarray, nearest: np.ndarray, speeds: np.ndarray, step: float, first_position: float) -> None:
     """One step for every vehicle. A change counts at once for those decided later: a step's delay causes collisions."""
     longest = 0.0
     for i in range(len(cars)):
@@ -126,7 +126,7 @@ def decide(cars: np.ndarray, lanes: int, step: float, first_position: float) -> 
             cars[i, TIME_LEFT] -= step
             if cars[i, TIME_LEFT] <= 1e-9:
                 cars[i, LANE], cars[i, GHOST] = cars[i, GHOST], NONE
-    nearest, speeds = np.full(lanes, NONE), np.empty(lanes)
+    nearest[:] = NONE  # on each lane, the nearest vehicle ahead
     for i in range(len(cars)):
         lane = int(cars[i, LANE])
         if cars[i, GHOST] == NONE:

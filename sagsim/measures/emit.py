@@ -7,7 +7,7 @@ import numpy as np
 
 from sagsim.measures.section import counted_wait, part_within, partly_within, wholly_within
 from sagsim.plugins.contracts import Measure
-from sagsim.plugins.kernels import kernel
+from sagsim.plugins.kernels import at, kernel
 from sagsim.plugins.output import Output
 from sagsim.plugins.parameters import parameter
 from sagsim.plugins.traffic import Traffic
@@ -98,7 +98,7 @@ class Emit(Measure):
         return np.array(np.broadcast_arrays(*(getattr(self, name) for name in _COEFFICIENTS)), float).reshape(10, -1)
 
     def measure(self, cars: Vehicles, traffic: Traffic) -> None:
-        fuel = cars.column("fuel_g", lambda: self._on_entry(cars, traffic))
+        fuel = cars.column("fuel_g", lambda new: self._on_entry(cars, traffic, new))
         _burn(
             cars.position,
             cars.next_position,
@@ -112,12 +112,13 @@ class Emit(Measure):
             fuel,
         )
 
-    def _on_entry(self, cars: Vehicles, traffic: Traffic) -> np.ndarray | float:
+    def _on_entry(self, cars: Vehicles, traffic: Traffic, new: slice) -> list[float]:
         """The fuel burnt while waiting. Also notes trucks that have a car's mass."""
-        as_cars = (cars.length > _LONGEST_CAR) & (self.mass == Emit.mass)
-        if as_cars.any():
-            self._long_as_cars.update(cars.type[as_cars])
-        return self.idle_rate * counted_wait(cars, traffic)
+        rows = range(len(cars))[new]
+        for row in rows:
+            if cars.length.item(row) > _LONGEST_CAR and at(self.mass, row) == Emit.mass:
+                self._long_as_cars.add(cars.type[row])
+        return [at(self.idle_rate, row) * counted_wait(cars, row, traffic) for row in rows]
 
     def finish(self, output: Output) -> None:
         fuel = output.vehicles.get("fuel_g")

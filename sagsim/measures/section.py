@@ -27,6 +27,6 @@ def part_within(position: float, next_position: float, start: float, end: float)
     return 1.0 if wholly_within(position, next_position, start, end) else 0.0
 
 
-def counted_wait(cars: Vehicles, traffic: Traffic) -> np.ndarray | float:
-    """For vehicles that have just entered, the seconds of waiting that count: all, unless the section has a start."""
-    return np.maximum(traffic.time - cars.due, 0.0) if math.isinf(traffic.section[0]) else 0.0
+def counted_wait(cars: Vehicles, row: int, traffic: Traffic) -> float:
+    """For a vehicle that has just entered, the seconds of waiting that count: all, unless the section has a start."""
+    return max(traffic.time - cars.due.item(row), 0.0) if math.isinf(traffic.section[0]) else 0.0

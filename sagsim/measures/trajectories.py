@@ -44,7 +44,7 @@ class Trajectories(Measure):
             return
         self._countdown = self._steps_apart
         every = self.every = self.every or max(math.ceil(len(cars) / _USUAL_VEHICLES), 1)
-        rows = cars.state("recorded", lambda: (cars.id - 1) % every == 0).nonzero()[0]
+        rows = cars.state("recorded", lambda new: (cars.id[new] - 1) % every == 0).nonzero()[0]
         self._stream.append(np.full(len(rows), traffic.time), *(getattr(cars, name)[rows] for name in _FIELDS.values()))
 
     def finish(self, output: Output) -> None:

@@ -37,7 +37,7 @@ class TravelTime(Measure):
         if self._end == math.inf:
             self._follow_whole_trip(cars, traffic)
             return
-        began = cars.state("began", lambda: self._on_entry(cars, traffic))  # when and where
+        began = cars.state("began", lambda new: self._on_entry(cars, traffic, new))  # when and where
         if self._start > -math.inf:
             row = -1
             while (row := next_crossing(cars.position, cars.next_position, self._start, row + 1)) >= 0:
@@ -53,19 +53,18 @@ class TravelTime(Measure):
             cars.column("delay_s", np.nan)[row] = time - distance / top_speed
             cars.column("distance_m", np.nan)[row] = distance
 
-    def _on_entry(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
+    def _on_entry(self, cars: Vehicles, traffic: Traffic, new: slice) -> np.ndarray:
         """Without a start the clock runs from the due time. A vehicle may also enter just past the start."""
-        began = np.empty((len(cars), 2))
-        if self._start == -math.inf:
-            began[:, 0] = cars.due
-            began[:, 1] = np.fmax(
-                cars.position - cars.speed * np.minimum(traffic.time - cars.due, traffic.step), traffic.road.start
-            )
-        else:
-            ago = (cars.position - self._start) / np.maximum(cars.speed, 1e-9)
-            began[:, 0] = np.where((ago >= 0) & (ago <= traffic.step * 1.001), traffic.time - ago, np.nan)
-            began[:, 1] = self._start
-        return began
+        began = []
+        for position, speed, due in zip(
+            cars.position[new].tolist(), cars.speed[new].tolist(), cars.due[new].tolist(), strict=True
+        ):
+            if self._start == -math.inf:
+                began.append((due, max(traffic.road.start, position - speed * min(traffic.time - due, traffic.step))))
+            else:
+                ago = (position - self._start) / max(speed, 1e-9)
+                began.append((traffic.time - ago if 0 <= ago <= traffic.step * 1.001 else math.nan, self._start))
+        return np.array(began).reshape(-1, 2)
 
     @staticmethod
     def _time_at(line: float, cars: Vehicles, row: int, traffic: Traffic) -> float:
@@ -76,7 +75,7 @@ class TravelTime(Measure):
     def _follow_whole_trip(cars: Vehicles, traffic: Traffic) -> None:
         distance = (cars.speed + cars.next_speed) * (traffic.step / 2)
         cars.column("travel_time_s")[:] = traffic.time + traffic.step - cars.due
-        delay = cars.column("delay_s", lambda: traffic.time - cars.due)
+        delay = cars.column("delay_s", lambda new: traffic.time - cars.due[new])
         delay += traffic.step - distance / np.minimum(cars.driver("desired_speed"), cars.speed_limit)
         cars.column("distance_m")[:] += distance
 

@@ -11,12 +11,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function with Numba, and keep the machine code on disk where that is possible."""
-    # NumPy's error model has no test for division by zero, which would stop loops from vectorising.
+    """Compile a loop with Numba, and keep the machine code on disk where that is possible.
+
+    A kernel cannot make arrays: it is handed those that it writes to.
+    """
+    # NumPy's error model drops the test for division by zero, which would stop loops from vectorising. Without
+    # Numba's runtime there is no counting of references, which halves the time of a call and of compiling.
+    options = {"error_model": "numpy", "_nrt": False}
     try:
-        return cast(Function, njit(cache=True, error_model="numpy")(function))
+        return cast(Function, njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, njit(error_model="numpy")(function))
+        return cast(Function, njit(**options)(function))
 
 
 def at(value: Any, row: int) -> float:

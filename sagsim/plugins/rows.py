@@ -43,19 +43,23 @@ class Rows:
         gone = len(rows)
         if gone and rows[-1] >= gone:
             for buffer in self.buffers.values():
-                close_up = _close_up if buffer.dtype.kind in "fib" else _close_up.py_func  # type: ignore[attr-defined]
-                close_up(buffer, self.start, rows)
+                if buffer.dtype.kind in "fib" and buffer.ndim <= 2:
+                    _close_up(buffer.T.reshape(-1, self._capacity), self.start, rows)
+                else:
+                    before = buffer[self.start : self.start + rows[-1] + 1]
+                    before[gone:] = np.delete(before, rows, axis=0)
         self.start += gone
         self.count -= gone
 
 
 @kernel
-def _close_up(buffer: np.ndarray, start: int, removed: np.ndarray) -> None:
-    target = start + removed[-1]
-    upcoming = len(removed) - 1
-    for row in range(removed[-1], -1, -1):
-        if upcoming >= 0 and row == removed[upcoming]:
-            upcoming -= 1
-        else:
-            buffer[target] = buffer[start + row]
-            target -= 1
+def _close_up(columns: np.ndarray, start: int, removed: np.ndarray) -> None:
+    for column in columns:
+        target = start + removed[-1]
+        upcoming = len(removed) - 1
+        for row in range(removed[-1], -1, -1):
+            if upcoming >= 0 and row == removed[upcoming]:
+                upcoming -= 1
+            else:
+                column[target] = column[start + row]
+                target -= 1

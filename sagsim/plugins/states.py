@@ -24,18 +24,20 @@ class States:
         count = self._rows.count
         filled = self._filled.get(name)
         if filled is None or filled < count:
-            value = np.asarray(initial() if callable(initial) else initial)
-            if value.ndim and len(value) != count:
+            new = slice(filled or 0, None)
+            value = np.asarray(initial(new) if callable(initial) else initial)
+            if value.ndim and len(value) != count - (new.start if callable(initial) else 0):
                 raise ValueError(f'the initial value of state "{name}" has {len(value)} rows for {count} cars')
             if filled is None:
                 # A whole number means a float: state("timer", 0) += 0.1 must not round to nothing.
                 plain = isinstance(initial, int) and not isinstance(initial, bool)
                 dtype = float if plain else object if value.dtype.kind == "U" else value.dtype
                 self._rows.add(name, dtype, value.shape[1:])
-                filled = 0
-            self._rows[name][filled:] = value[filled:] if value.ndim else value
             self._filled[name] = count
-        self.ready[name] = array = self._rows[name]
+            self.ready[name] = array = self._rows[name]
+            array[new] = value[new] if value.ndim and not callable(initial) else value
+        else:
+            self.ready[name] = array = self._rows[name]
         return array
 
     def resize(self, count: int) -> None:

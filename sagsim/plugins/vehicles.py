@@ -73,7 +73,8 @@ class Vehicles:
     def state(self, name: str, initial: Any = 0.0) -> np.ndarray:
         """A writable array that follows each vehicle from step to step.
 
-        A new vehicle starts at `initial`: a value, an array with a row a car, or a function that returns either.
+        A new vehicle starts at `initial`: a value, an array with a row a car, or a function that is given the
+        slice of the new rows and returns their values.
         """
         array = self._states.ready.get(name)
         return self._states.fill(name, initial) if array is None else array

@@ -6,12 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from sagsim.report import run_figures
+from sagsim.report.contours import draw_contours, has_contours, lanes_of
 from sagsim.report.page import Page, footer
 from sagsim.report.recording import Recording
 from sagsim.report.replay import replay_block
 from sagsim.report.time_space import draw_time_space
 from sagsim.report.wording import control_name, run_answer, run_table
-from sagsim.runners.folders import read_result
+from sagsim.runners.folders import BASELINE, read_result
 from sagsim.runners.results import Result
 
 
@@ -42,6 +43,14 @@ def write_run_report(folder: Path) -> Path:
     page.table("", *run_table(summary), form)
     recordings = [recording_of(baseline, "baseline")] if baseline else []
     add_traffic(page, folder, [*recordings, recording_of(result, name)], tables.get("road"))
+    if has_contours(folder):
+        runs = {"baseline": folder / BASELINE, name: folder} if baseline else {name: folder}
+        lanes = range(lanes_of(folder) - 1, -1, -1)
+        panels = [(f"{title}, lane {lane}", home, lane) for lane in lanes for title, home in runs.items()]
+        with page.figure(
+            folder, "contours", "Speed by lane", "Lane 0 is the shoulder.", 0.6 + 2.4 * len(lanes)
+        ) as figure:
+            draw_contours(figure, panels, len(runs))
     if "road" in tables:
         with page.figure(folder, "road", "The road", "Sags are shaded.", 3.4) as figure:
             run_figures.draw_profile(figure, tables["road"])

@@ -8,11 +8,12 @@ from sagsim.plugins.errors import nearest
 from sagsim.plugins.rows import Rows
 from sagsim.runners.roster import Roster
 
+# add() fills the first columns of each list by their place.
 _FLOATS = (
-    "position speed acceleration grade speed_limit gap leader_speed desired proposed command realised "
+    "position speed speed_limit acceleration grade gap leader_speed desired proposed command realised "
     "next_position next_speed lapped sent_speed"
 ).split()
-_INTS = "id lane ghost_lane lane_changes leader ghost_leader rank overlapping sent_lane place".split()
+_INTS = "id lane ghost_lane leader ghost_leader rank lane_changes overlapping sent_lane place".split()
 
 
 class Fleet:
@@ -51,53 +52,45 @@ class Fleet:
         self.count = 0
         self.version = 0
         self.before_removal: list[Callable[[np.ndarray], None]] = []
-        self.aliases: dict[str, str] = {}
+        self._obedient = False
+        self._span = slice(0, 0)
         self._names = {"floats": _FLOATS + roster.traits, "ints": _INTS + roster.groups}
         self._rows = Rows()
         self._rows.add("floats", float, (len(self._names["floats"]),))
         self._rows.add("ints", np.int64, (len(self._names["ints"]),))
-        self._views: dict[str, np.ndarray] = {}
+        self._derived: dict[str, np.ndarray] = {}
         self._attributes: list[str] = []
         self._split_columns()
 
     def __getattr__(self, name: str) -> np.ndarray:
         # Views are made when first used after a change, as most steps use few of them.
-        rows = self._rows
-        self.__dict__[name] = view = self._columns[self.aliases.get(name, name)][rows.start : rows.start + rows.count]
+        self.__dict__[name] = view = self._columns[name][self._span]
         self._attributes.append(name)
         return view
 
     def read(self, name: str) -> np.ndarray:
-        view = self._views.get(name)
-        if view is None:
-            column = self._read_only.get(self.aliases.get(name, name))
-            if column is None:
-                view = self._derive(name)
-                view.setflags(write=False)
-            else:
-                view = column[self._rows.start : self._rows.start + self.count]
-            self._views[name] = view
-        return view
+        column = self._read_only.get(name)
+        if column is not None:
+            return column[self._span]
+        if name not in self._derived:
+            self._derived[name] = self._derive(name)
+            self._derived[name].setflags(write=False)
+        return self._derived[name]
 
-    def add(self, ids: np.ndarray, lane: np.ndarray, position: np.ndarray, speed: np.ndarray) -> None:
-        """Put vehicles of the roster on the road, as the last rows."""
-        first = self._rows.start + self.count
-        if self._rows.grow(len(ids)):
+    def assume_obedience(self) -> None:
+        """Every command is carried out as it is, so `realised` needs no column of its own."""
+        self._obedient = True
+        self._split_columns()
+
+    def add(self, vehicle: int, lane: int, position: float, speed: float, speed_limit: float) -> None:
+        """Put a vehicle of the roster on the road, as the last row."""
+        rows, roster = self._rows, self.roster.rows.buffers
+        if rows.grow(1):
             self._split_columns()
-            first = self.count
-        new = slice(first, first + len(ids))
-        floats, ints = self._rows.buffers["floats"][new], self._rows.buffers["ints"][new]
-        floats[:, len(_FLOATS) :] = self.roster.rows["traits"][ids - 1]
-        ints[:, len(_INTS) :] = self.roster.rows["groups"][ids - 1]
-        column = self._columns
-        column["id"][new], column["lane"][new], column["position"][new], column["speed"][new] = (
-            ids,
-            lane,
-            position,
-            speed,
-        )
-        for name in ("ghost_lane", "leader", "ghost_leader", "rank"):
-            column[name][new] = -1
+        row = rows.start + self.count
+        floats, ints = rows.buffers["floats"][row], rows.buffers["ints"][row]
+        floats[:3], floats[len(_FLOATS) :] = (position, speed, speed_limit), roster["traits"][vehicle - 1]
+        ints[:6], ints[len(_INTS) :] = (vehicle, lane, -1, -1, -1, -1), roster["groups"][vehicle - 1]
         self._changed()
 
     def remove(self, rows: np.ndarray) -> None:
@@ -122,14 +115,17 @@ class Fleet:
         self._columns = {
             name: buffers[block][:, index] for block, names in self._names.items() for index, name in enumerate(names)
         }
+        if self._obedient:
+            self._columns["realised"] = self._columns["command"]
         self._read_only = {name: column.view() for name, column in self._columns.items()}
         for column in self._read_only.values():
             column.setflags(write=False)
 
     def _changed(self) -> None:
         self.count = self._rows.count
+        self._span = slice(self._rows.start, self._rows.start + self.count)
         self.version += 1
-        self._views.clear()
+        self._derived.clear()
         for name in self._attributes:
             del self.__dict__[name]
         self._attributes.clear()

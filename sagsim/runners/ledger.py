@@ -14,25 +14,23 @@ if TYPE_CHECKING:
 class Ledger:
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
-        self._columns: dict[str, np.ndarray] = {}
+        self.entered: dict[int, float] = {}  # s, by id
+        self.left: dict[int, float] = {}
+        self._parts: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
         self._owners = dict.fromkeys(("id", "number", "type", "due_s", "entered_s", "left_s", "equipped"), "sagsim")
 
-    def write(self, name: str, ids: np.ndarray, values: np.ndarray | float, owner: str = "sagsim") -> None:
+    def write(self, name: str, ids: np.ndarray, values: np.ndarray, owner: str) -> None:
         if self._owners.setdefault(name, owner) != owner:
             raise RunError(f'Both {self._owners[name]} and {owner} keep a column "{name}". Rename one.')
-        column = self._columns.get(name)
-        if column is None or len(column) < len(self._roster):
-            numeric = np.asarray(values).dtype.kind in "fiu"
-            longer = np.full(2 * len(self._roster), np.nan, float if numeric else object)
-            if column is not None:
-                longer[: len(column)] = column
-            self._columns[name] = column = longer
-        column[ids - 1] = values
+        if values.ndim != 1:
+            raise RunError(f'The column "{name}" of {owner} has more than one value a vehicle. Make it a state.')
+        self._parts.setdefault(name, []).append((ids, values))
 
-    def column(self, name: str) -> np.ndarray:
+    def _column(self, ids: np.ndarray, values: np.ndarray) -> np.ndarray:
         """By id - 1, and NaN where nothing was written."""
-        column = self._columns.get(name, np.empty(0))[: len(self._roster)]
-        return np.append(column, np.full(len(self._roster) - len(column), np.nan))
+        column = np.full(len(self._roster), np.nan, float if values.dtype.kind in "fiu" else object)
+        column[ids - 1] = values
+        return column
 
     def table(self, time: float) -> "pd.DataFrame":
         """A row for each vehicle that was due by the given time."""
@@ -47,10 +45,12 @@ class Ledger:
         for name in roster.scenario.controllers:
             members = roster.members(f"controllers.{name}") == 1
             equipped[members] = [f"{before} {name}".lstrip() for before in equipped[members]]
-        core = ("entered_s", "left_s")
-        columns |= {"type": roster.rows["type"]} | {
-            name: self.column(name) for name in self._columns if name not in core
-        }
-        columns |= {"due_s": roster.trait("due")} | {name: self.column(name) for name in core} | {"equipped": equipped}
+        columns["type"] = roster.rows["type"]
+        for name, parts in self._parts.items():
+            columns[name] = self._column(*map(np.concatenate, zip(*parts, strict=True)))
+        columns["due_s"] = roster.trait("due")
+        for name, times in (("entered_s", self.entered), ("left_s", self.left)):
+            columns[name] = self._column(np.fromiter(times, int), np.fromiter(times.values(), float))
+        columns["equipped"] = equipped
         due = roster.trait("due") <= time + 1e-9
         return pd.DataFrame({name: values[due] for name, values in columns.items()})

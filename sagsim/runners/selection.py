@@ -38,21 +38,18 @@ class Selection:
         """These vehicles' part of an array that has a row for every vehicle."""
         return array if self.rows is None else array[self.rows]
 
-    def keep_columns(self, own_rows: np.ndarray | slice = slice(None)) -> None:
-        """Hand the vehicles' columns over to the results."""
+    def finish(self) -> None:
+        """Hand over the columns of the vehicles that are still on the road."""
+        self._follow()
+        ids = self.take(self._fleet.id)
+        if len(ids):
+            self._keep_columns(np.arange(len(ids)), ids.copy())
+
+    def _keep_columns(self, rows: np.ndarray, ids: np.ndarray) -> None:
         for name in self._states.columns:
             values = self._states.known(name)
-            ids = self.take(self._fleet.id)[: len(values)]
-            rows = (
-                own_rows
-                if isinstance(own_rows, slice) or own_rows[-1] < len(values)
-                else own_rows[own_rows < len(values)]
-            )
-            self._ledger.write(name, ids[rows], values[rows], self._owner)
-
-    def finish(self) -> None:
-        self._follow()
-        self.keep_columns()
+            known = len(rows) if rows.item(-1) < len(values) else rows.searchsorted(len(values))
+            self._ledger.write(name, ids[:known], values[rows[:known]], self._owner)
 
     def _follow(self) -> None:
         fleet = self._fleet
@@ -66,8 +63,11 @@ class Selection:
         if not self._states:
             return
         self._follow()
+        own_rows = rows
         if self.rows is not None:
-            rows = self.rows.searchsorted(rows[self._fleet.read(str(self._group))[rows] == 1])
+            rows = rows[self._fleet.read(str(self._group))[rows] == 1]
+            own_rows = self.rows.searchsorted(rows)
         if len(rows):
-            self.keep_columns(rows)
-            self._states.remove(rows)
+            if self._states.columns:
+                self._keep_columns(own_rows, self._fleet.id[rows])
+            self._states.remove(own_rows)

@@ -91,11 +91,18 @@ class LaneStage:
 
     def overrule(self, by_driver: np.ndarray) -> None:
         """Hold the controllers' accelerations to the ceiling, and hand manual vehicles back to their drivers."""
-        proposed, changes = self._fleet.proposed, self.changes
-        if changes.ceiling is not None:
-            np.minimum(proposed, changes.ceiling, out=proposed)
-        if changes.manual is not None:
-            np.copyto(proposed, by_driver, where=changes.manual != 0)
+        ceiling, manual = self.changes.ceiling, self.changes.manual
+        _overrule(
+            np.inf if ceiling is None else ceiling, 0.0 if manual is None else manual, by_driver, self._fleet.proposed
+        )
+
+
+@kernel
+def _overrule(
+    ceiling: float | np.ndarray, manual: float | np.ndarray, by_driver: np.ndarray, proposed: np.ndarray
+) -> None:
+    for i in range(len(proposed)):
+        proposed[i] = by_driver[i] if at(manual, i) else min(proposed[i], at(ceiling, i))
 
 
 @kernel

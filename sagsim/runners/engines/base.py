@@ -49,7 +49,6 @@ class Engine:
         self._step = scenario.general.step
         self._ballistic = scenario.general.integration == "ballistic"
         self._time = 0.0
-        self._left = 0
 
     def start(self) -> None:
         """Bring about the state at time 0."""
@@ -71,7 +70,7 @@ class Engine:
 
     @property
     def part_done(self) -> float:
-        return self._left / max(len(self._fleet.roster), 1)
+        return len(self._ledger.left) / max(len(self._fleet.roster), 1)
 
     def figures(self) -> dict[str, Any]:
         """The engine's part of the summary, asked for before it is closed."""
@@ -81,6 +80,5 @@ class Engine:
         """Let go of SUMO. Safe to call at any point, and more than once."""
 
     def _leave(self, rows: np.ndarray) -> None:
-        self._ledger.write("left_s", self._fleet.id[rows], self._time)
-        self._left += len(rows)
+        self._ledger.left.update(dict.fromkeys(self._fleet.id[rows].tolist(), self._time))
         self._fleet.remove(rows)

@@ -9,6 +9,7 @@ from sagsim.networks.sumo_road import write_network
 from sagsim.networks.text import sumo_id
 from sagsim.plugins.errors import InputError, RunError
 from sagsim.runners.engines import sumo_files
+from sagsim.runners.engines.entrance import Entrant
 from sagsim.runners.engines.native import NativeEngine
 from sagsim.runners.engines.session import CONFIG, EngineOptions, Session
 from sagsim.runners.fleet import Fleet
@@ -42,8 +43,6 @@ class CarriedEngine(NativeEngine):
         self._steps = 0
         self._primed = False
         self._arrived: tuple[str, ...] = ()
-        if self._reads_back:
-            fleet.aliases.clear()
 
     def start(self) -> None:
         session = self._session
@@ -108,15 +107,14 @@ class CarriedEngine(NativeEngine):
         self._link.step()
         self._primed = True
 
-    def _enter(self, ids: np.ndarray, lane: np.ndarray, position: np.ndarray, speed: np.ndarray) -> None:
-        super()._enter(ids, lane, position, speed)
+    def _enter(self, entrants: list[Entrant]) -> None:
+        super()._enter(entrants)
         fleet, vehicle = self._fleet, self._link.api.vehicle
-        roster, new = fleet.roster, slice(fleet.count - len(ids), None)
-        fleet.sent_speed[new], fleet.sent_lane[new] = -1.0, lane
+        roster, new = fleet.roster, slice(fleet.count - len(entrants), None)
+        fleet.sent_speed[new], fleet.sent_lane[new] = -1.0, fleet.lane[new]
         places = {}
-        for index, its_lane, its_position, its_speed in zip(
-            ids - 1, lane.tolist(), position.tolist(), speed.tolist(), strict=True
-        ):
+        for number, its_lane, its_position, its_speed in entrants:
+            index = number - 1
             name, (edge, along) = roster.rows["name"][index], self._layout.place(its_position)
             places[name] = f"{self._layout.edges[edge]}_{its_lane}", along, its_speed
             own = roster.members(LEFT_TO_SUMO)[index]
@@ -137,7 +135,7 @@ class CarriedEngine(NativeEngine):
             vehicle.moveTo(name, lane_id, along)  # which puts it on the road at once, whatever the gap
             vehicle.setPreviousSpeed(name, its_speed)
         if self._reads_back:
-            self._tell_parameters(ids - 1)
+            self._tell_parameters(fleet.id[new] - 1)
 
     def _tell_parameters(self, indices: np.ndarray) -> None:
         """SUMO's own models decide by each driver's parameters, which may have been drawn at random."""

@@ -8,6 +8,8 @@ import numpy as np
 from sagsim.plugins.kernels import kernel
 from sagsim.runners.fleet import Fleet
 
+Entrant = tuple[int, int, float, float]  # id, lane, position and speed
+
 
 class Entrance:
     """First in, first out in each lane, and at most one vehicle a lane and step."""
@@ -25,8 +27,7 @@ class Entrance:
         ).tolist()
         self.next_due = self._first_due()
 
-    def admit(self, time: float) -> list[tuple[int, int, float, float]]:
-        """The id, lane, position and speed of each vehicle that enters now."""
+    def admit(self, time: float) -> list[Entrant]:
         fleet, admitted = self._fleet, []
         for lane, queue in enumerate(self._queues):
             if not queue or self._due[queue[0]] > time + 1e-9:

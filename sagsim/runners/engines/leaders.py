@@ -61,17 +61,22 @@ def follow_in_lanes(
     length: np.ndarray,
     lane: np.ndarray,
     ghost_lane: np.ndarray,
-    lanes: int,
     rank: np.ndarray,
+    order: np.ndarray,
+    nearest: np.ndarray,
     leader: np.ndarray,
     ghost_leader: np.ndarray,
     gap: np.ndarray,
     leader_speed: np.ndarray,
 ) -> int:
-    """On several lanes the leader is the nearest vehicle ahead that occupies the lane, if only as a ghost."""
-    nearest = np.full(lanes, -1)
+    """On several lanes the leader is the nearest vehicle ahead that occupies the lane, if only as a ghost.
+
+    `order` is room to work in for all the vehicles of the run, and `nearest` for the lanes.
+    """
+    nearest[:] = -1
     overlaps = 0
-    for i in _sort(position, rank):
+    _sort(position, rank, order)
+    for i in order[: len(position)]:
         ahead = leader[i] = nearest[lane[i]]
         nearest[lane[i]] = i
         ghost_leader[i] = -1
@@ -85,24 +90,26 @@ def follow_in_lanes(
 
 
 @kernel
-def _sort(position: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """The rows from downstream to upstream. An insertion sort from the last ranks, which seldom change."""
-    count = len(position)
-    slots = np.full((rank.max() + 1 if count else 0) + count, -1)
-    for i in range(count):
-        slots[rank[i] if rank[i] >= 0 else len(slots) - count + i] = i
+def _sort(position: np.ndarray, rank: np.ndarray, order: np.ndarray) -> None:
+    """Put the rows in order from downstream up. An insertion sort from the last ranks, which seldom change."""
+    used = 0
+    for last_rank in rank:
+        used = max(used, last_rank + 1)
+    order[:used] = -1
+    for row, last_rank in enumerate(rank):
+        order[last_rank if last_rank >= 0 else used] = row
+        used += last_rank < 0
     placed = 0
-    for row in slots:
+    for row in order[:used]:
         if row >= 0:
             to = placed
-            while to and position[slots[to - 1]] < position[row]:
-                slots[to] = slots[to - 1]
+            while to and position[order[to - 1]] < position[row]:
+                order[to] = order[to - 1]
                 to -= 1
-            slots[to] = row
+            order[to] = row
             placed += 1
-    for index in range(count):
-        rank[slots[index]] = index
-    return slots[:count]
+    for index in range(placed):
+        rank[order[index]] = index
 
 
 @kernel
@@ -113,7 +120,8 @@ def find_grades(position: np.ndarray, pieces: np.ndarray, grade: np.ndarray) -> 
         block, out = position[first : first + _BLOCK], grade[first : first + _BLOCK]
         # Neighbouring rows are mostly on one piece: assume so in a loop that vectorises, then mend the rest.
         piece = _piece_of(block[0], pieces, piece)
-        start, end, origin, level, slope = pieces[piece]
+        start, end, origin = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
+        level, slope = pieces[piece, 3], pieces[piece, 4]
         strays = 0
         for i in range(len(block)):
             out[i] = level + slope * (block[i] - origin)

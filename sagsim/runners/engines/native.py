@@ -10,7 +10,7 @@ from sagsim.runners import schema
 from sagsim.runners.demand import generate
 from sagsim.runners.engines import leaders
 from sagsim.runners.engines.base import Engine, integrate
-from sagsim.runners.engines.entrance import Entrance
+from sagsim.runners.engines.entrance import Entrance, Entrant
 from sagsim.runners.fleet import Fleet
 from sagsim.runners.ledger import Ledger
 from sagsim.runners.scenario import Scenario
@@ -53,14 +53,19 @@ class NativeEngine(Engine):
         self._end = self.default_section_end = math.inf if road.ring else road.length
         queued = self._starts.lane if self._starts.position is None else np.empty(0)
         self._entrance = Entrance(fleet, queued, road.lanes, road.speed_limit, self._step)
+        self._room_to_sort = np.empty(len(fleet.roster), np.int64), np.empty(road.lanes, np.int64)
         self._overlaps = 0
         self._linked = -1
-        fleet.aliases["realised"] = "command"
+        if not scenario.needs_sumo:
+            fleet.assume_obedience()
 
     def start(self) -> None:
         starts = self._starts
         if starts.position is not None and starts.speed is not None:
-            self._enter(np.arange(1, len(starts.lane) + 1), starts.lane, starts.position, starts.speed)
+            ids = range(1, len(starts.lane) + 1)
+            self._enter(
+                list(zip(ids, starts.lane.tolist(), starts.position.tolist(), starts.speed.tolist(), strict=True))
+            )
         self._settle()
 
     def advance(self) -> None:
@@ -99,8 +104,8 @@ class NativeEngine(Engine):
                 fleet.length,
                 fleet.lane,
                 fleet.ghost_lane,
-                road.lanes,
                 fleet.rank,
+                *self._room_to_sort,
                 fleet.leader,
                 fleet.ghost_leader,
                 fleet.gap,
@@ -128,7 +133,7 @@ class NativeEngine(Engine):
     def _settle(self) -> None:
         fleet, entrance = self._fleet, self._entrance
         if self._time >= entrance.next_due and (admitted := entrance.admit(self._time)):
-            self._enter(*(np.array(column) for column in zip(*admitted, strict=True)))
+            self._enter(admitted)
         if self._linked != fleet.version:
             self._linked = fleet.version
             self.expects_more = entrance.next_due < math.inf
@@ -137,7 +142,7 @@ class NativeEngine(Engine):
         self.find_leaders()
         leaders.find_grades(fleet.position, self._pieces, fleet.grade)
 
-    def _enter(self, ids: np.ndarray, lane: np.ndarray, position: np.ndarray, speed: np.ndarray) -> None:
-        self._fleet.add(ids, lane, position, speed)
-        self._fleet.speed_limit[-len(ids) :] = self.road.speed_limit
-        self._ledger.write("entered_s", ids, self._time)
+    def _enter(self, entrants: list[Entrant]) -> None:
+        for entrant in entrants:
+            self._fleet.add(*entrant, self.road.speed_limit)
+            self._ledger.entered[entrant[0]] = self._time
