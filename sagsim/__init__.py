@@ -10,6 +10,9 @@ if TYPE_CHECKING:
 # Each name is imported when first used, which keeps `sagsim --help` instant.
 _HOMES = {
     "api": "run sweep",
+    "calibration.stability": "stability",
+    "runners.conformance": "check_plugin",
+    "runners.environment": "TrafficEnv",
     "plugins.contracts": "Controller Driver LaneChanger LaneChanges Measure",
     "plugins.errors": "InputError RunError SagsimError",
     "plugins.hooks": "hookimpl",
@@ -23,7 +26,7 @@ _HOMES = {
     "runners.simulation": "Simulation",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_HOME_OF)
+__all__ = sorted(_HOME_OF.keys() - {"TrafficEnv"})  # which needs an extra
 
 
 def __getattr__(name: str) -> Any:

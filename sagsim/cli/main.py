@@ -2,7 +2,7 @@
 
 import typer
 
-from sagsim.cli import report, run, scenarios, study, sweep
+from sagsim.cli import plugins, report, run, scenarios, stability, study, sweep
 from sagsim.cli.terminal import guarded
 
 app = typer.Typer(
@@ -18,9 +18,11 @@ for command in (
     sweep.sweep,
     study.study,
     scenarios.scenarios,
+    stability.stability,
     report.report,
 ):
     app.command()(guarded(command))
+app.add_typer(plugins.app, name="plugins")
 
 
 def _print_version(wanted: bool) -> None:

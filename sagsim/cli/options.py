@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a .sumocfg file.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
+Parameters = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")]
 Engine = Annotated[str | None, Option(metavar="sumo|traci|native", help="What moves the vehicles. [default: sumo]")]
 Plugins = Annotated[
     list[Path] | None, Option("--plugin", metavar="FILE", help="Run a plugin file or folder. Repeatable.")
@@ -20,16 +21,15 @@ Jobs = Annotated[int | None, Option(min=1, max=1024, metavar="N", help="Runs at 
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")]
 
 
-def scenario_options(settings: list[str] | None, plugins: list[Path] | None, controllers: list[str] | None) -> Any:
-    """The same options as Python's entry points take them."""
+def assignments(settings: list[str] | None) -> dict[str, Any]:
     from sagsim.runners.draft import parse_value, split_assignment
 
-    pairs = [split_assignment(text, "--set") for text in settings or ()]
-    return {
-        "set": {key: parse_value(value) for key, value in pairs},
-        "plugins": plugins,
-        "controllers": controllers or None,
-    }
+    return {key: parse_value(value) for key, value in (split_assignment(text, "--set") for text in settings or ())}
+
+
+def scenario_options(settings: list[str] | None, plugins: list[Path] | None, controllers: list[str] | None) -> Any:
+    """The same options as Python's entry points take them."""
+    return {"set": assignments(settings), "plugins": plugins, "controllers": controllers or None}
 
 
 def results_folder(out: Path | None, scenario: str, suffix: str = "") -> Path:

@@ -47,7 +47,7 @@ class Jad(Controller):
             raise ValueError(
                 'jad needs an open corridor; on a network, set road.corridor = ["FIRST EDGE", "LAST EDGE"]'
             )
-        deepest = max(road.sags, key=lambda sag: sag.grade_after - sag.grade_before, default=None)
+        deepest = road.deepest_sag
         sag_end = deepest.end if deepest else road.start
         self._escape_position = sag_end if self.escape_position is None else self.escape_position
         self._front = JamFront(caught, self._escape_speed, self._escape_position)
@@ -82,9 +82,8 @@ class Jad(Controller):
         for absorber in self._active.values():
             left = absorber.goal_time - time
             target = (front - cars.position.item(absorber.row)) / left if left >= 1e-6 else absorber.top_speed  # eq. 31
-            command[absorber.row] = absorber.steer(
-                cars, target, traffic.step, self.min_acceleration, self.max_acceleration
-            )
+            wanted = absorber.toward(cars, target, traffic.step, self.min_acceleration, self.max_acceleration)
+            command[absorber.row] = min(wanted, cars.desired.item(absorber.row))  # eq. 33
         return command
 
     def _begin(self, cars: Vehicles, traffic: Traffic) -> float:

@@ -37,7 +37,7 @@ class Absorber:
                 return math.nan
             self.row = int(rows[0])
         position = cars.position.item(self.row)
-        if time - self.path[-1][0] >= _PATH_INTERVAL and not math.isnan(position):
+        if time - self.path[-1][0] >= _PATH_INTERVAL and not (self.ended or math.isnan(position)):
             self.path.append((time, position))
         return position
 
@@ -46,15 +46,10 @@ class Absorber:
         if not math.isnan(position):
             self.path.append((time, position))
 
-    def steer(self, cars: Vehicles, target: float, step: float, least: float, most: float) -> float:
-        """Toward a target speed (Nishi and Watanabe 2022, eq. 32), but never harder than the driver would (eq. 33)."""
-        row = self.row
-        speed = cars.speed.item(row)
-        if speed > target:
-            wanted = max((target - speed) / step, least)
-        else:
-            wanted = min((min(target, self.top_speed) - speed) / step, most)
-        return min(wanted, cars.desired.item(row))
+    def toward(self, cars: Vehicles, target: float, step: float, least: float, most: float) -> float:
+        """The acceleration toward a target speed, within bounds (Nishi and Watanabe 2022, eq. 32)."""
+        target = min(target, self.top_speed, cars.speed_limit.item(self.row))
+        return min(max((target - cars.speed.item(self.row)) / step, least), most)
 
 
 def report_absorbers(absorbers: list[Absorber], output: Output) -> None:

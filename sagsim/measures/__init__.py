@@ -2,6 +2,8 @@
 
 from sagsim.measures.contours import SpeedContours
 from sagsim.measures.detectors import Detectors
+from sagsim.measures.oscillation import Oscillation
+from sagsim.measures.vt_micro import VtMicro
 from sagsim.measures.emit import Emit
 from sagsim.measures.safety import LaneChangeCount, Safety
 from sagsim.measures.trajectories import Trajectories
@@ -14,6 +16,8 @@ def sagsim_measures() -> dict[str, type]:
     return {
         "travel-time": TravelTime,
         "emit": Emit,
+        "vt-micro": VtMicro,
+        "oscillation": Oscillation,
         "trajectories": Trajectories,
         "detectors": Detectors,
         "speed-contours": SpeedContours,

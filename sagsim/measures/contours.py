@@ -70,7 +70,7 @@ class SpeedContours(Measure):
         road = traffic.road
         if np.isinf(road.length):
             raise ValueError('speed contours on a network need road.corridor = ["FIRST EDGE", "LAST EDGE"]')
-        deepest = max(road.sags, key=lambda sag: sag.grade_after - sag.grade_before, default=None)
+        deepest = road.deepest_sag
         default = min(deepest.end + _PAST_THE_SAG, road.length - 1) if deepest else road.length - 1
         self._line = default if self.discharge_position is None else self.discharge_position
         self._origin = self.cell_length * (road.start // self.cell_length)

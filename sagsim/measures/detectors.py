@@ -17,7 +17,7 @@ _MOST_DETECTORS = 10_000
 
 
 class Readings(NamedTuple):
-    """One period. The arrays have a row a detector and a column a lane."""
+    """One period. The arrays have a row a detector and a column a lane, and NaN where a detector was out."""
 
     begin: float  # s
     end: float
@@ -65,6 +65,11 @@ class Detectors(Measure):
     positions: list[float] | None = parameter(None, "m", "of the loops; by default one every `spacing`", min_length=1)
     spacing: float = parameter(500.0, "m", "between loops, where no positions are given", ge=1)
     period: float = parameter(60.0, "s", "over which readings are gathered, rounded to whole steps", gt=0)
+    flow_noise: float = parameter(0.0, "veh/h", "standard deviation of the error in a lane's flow", ge=0)
+    speed_noise: float = parameter(0.0, "m/s", "the same for speed", ge=0)
+    occupancy_noise: float = parameter(0.0, "fraction", "the same for occupancy", ge=0)
+    outage_rate: float = parameter(0.0, "fraction", "the chance that a detector misses a period", ge=0, le=1)
+    outages: list[tuple[float, float, float]] = parameter([], None, "[position, from, until] of a detector that is out")
 
     def start(self, traffic: Traffic) -> None:
         road = traffic.road
@@ -77,14 +82,15 @@ class Detectors(Measure):
         self._steps_a_period = max(round(self.period / traffic.step), 1)
         self._steps = 0
         self._readings: list[Readings] = []
+        for place, _, _ in self.outages:
+            if not np.isclose(position, place).any():
+                raise ValueError(f"outages: there is no detector at {place:g} m")
         traffic.feeds.setdefault(FEED, self._readings)
 
     def _place(self, road: Road) -> np.ndarray:
         if np.isinf(road.length):
             raise ValueError('detectors on a network need road.corridor = ["FIRST EDGE", "LAST EDGE"]')
-        position = (
-            np.arange(self.spacing, road.length, self.spacing) if self.positions is None else np.array(self.positions)
-        )
+        position = np.arange(0, road.length, self.spacing) if self.positions is None else np.array(self.positions)
         if not 0 < len(position) <= _MOST_DETECTORS:
             raise ValueError(f"there would be {len(position):,} detectors: give from 1 to {_MOST_DETECTORS:,}")
         if (np.diff(position) <= 0).any():
@@ -94,17 +100,38 @@ class Detectors(Measure):
         return position
 
     def measure(self, cars: Vehicles, traffic: Traffic) -> None:
+        cars.state("seen", lambda new: self._count_entrants(cars, traffic, new))
         _detect(cars.position, cars.next_position, cars.length, cars.lane, self._loops, traffic.step, self._sums)
         self._steps += 1
         if self._steps == self._steps_a_period:
             self._close_period(traffic.time + traffic.step, traffic)
+
+    def _count_entrants(self, cars: Vehicles, traffic: Traffic, new: slice) -> bool:
+        """A vehicle enters up to a step's travel into the road, and so has passed the loops on that stretch."""
+        for row in range(len(cars))[new]:
+            position, speed = cars.position.item(row), cars.speed.item(row)
+            if (
+                self._position[0] <= position <= traffic.road.start + 1.001 * speed * traffic.step
+                and not traffic.road.ring
+            ):
+                passed, lane = self._position <= position, min(cars.lane[row], traffic.road.lanes - 1)
+                self._sums[_COUNT, passed, lane] += 1
+                self._sums[_SPEEDS, passed, lane] += speed
+        return True
 
     def _close_period(self, end: float, traffic: Traffic) -> None:
         duration = self._steps * traffic.step
         count, speeds, covered = self._sums
         speed = np.divide(speeds, count, out=np.full_like(count, np.nan), where=count > 0)
         times = round(end - duration, 6), round(end, 6)
-        self._readings.append(Readings(*times, self._position, 3600 * count / duration, speed, covered / duration))
+        values = np.array([3600 * count / duration, speed, covered / duration])
+        noise = np.array([self.flow_noise, self.speed_noise, self.occupancy_noise])[:, None, None]
+        values = np.maximum(values + noise * traffic.random.standard_normal(values.shape), 0)
+        out = traffic.random.random(len(self._position)) < self.outage_rate
+        for place, since, until in self.outages:
+            out |= np.isclose(self._position, place) & (since < times[1]) & (until > times[0])
+        values[:, out] = np.nan
+        self._readings.append(Readings(*times, self._position, *values))
         self._sums[:] = 0
         self._steps = 0
 

@@ -52,6 +52,11 @@ class Corridor:
             and self.knots[last] > self.start
         ]
 
+    @property
+    def deepest_sag(self) -> Sag | None:
+        """The one over which the grade rises most."""
+        return max(self.sags, key=lambda sag: sag.grade_after - sag.grade_before, default=None)
+
     def shape_positions(self, start: float, end: float, spacing: float = 10.0) -> np.ndarray:
         """Positions that trace the heights: close together where the grade changes, and few elsewhere."""
         parts = [np.array([start, end])]

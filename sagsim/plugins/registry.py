@@ -15,7 +15,7 @@ from sagsim.plugins import hooks
 from sagsim.plugins.contracts import Controller, Driver, LaneChanger, Measure, Plugin
 from sagsim.plugins.errors import InputError, describe, nearest
 from sagsim.plugins.files import load_file, plugin_files
-from sagsim.plugins.parameters import Settings, parameters_of
+from sagsim.plugins.parameters import Settings, parameters_of, unit_of
 
 KINDS: dict[str, type[Plugin]] = {
     "controller": Controller,
@@ -48,6 +48,24 @@ class Entry:
             return parameters_of(self.cls)
         except Exception as error:
             raise InputError(f"{self.origin}: the parameters of {self.name} cannot be read: {error}") from error
+
+    def describe(self) -> dict[str, Any]:
+        parameters = {
+            name: {
+                "default": None if field.is_required() else field.default,
+                "required": field.is_required(),
+                "unit": unit_of(field) or "",
+                "about": field.description or "",
+            }
+            for name, field in self.parameters.model_fields.items()
+        }
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "origin": self.origin,
+            "summary": self.summary,
+            "parameters": parameters,
+        }
 
 
 def name_of(plugin: Any) -> str:

@@ -57,12 +57,18 @@ class Vehicles:
     next_position = Column()  # for measures: at the end of this step
     next_speed = Column()
 
+    _source: Source
+    _rows: np.ndarray | None
+    _states: States
+    _borrow: bool
+    _count: int
+
     def __init__(self, source: Source, rows: np.ndarray | None, states: States, borrow: bool = False) -> None:
-        self._source = source
-        self._rows = rows
-        self._states = states
-        self._borrow = borrow
-        self._count = source.count if rows is None else len(rows)
+        count = source.count if rows is None else len(rows)
+        self.__dict__.update(_source=source, _rows=rows, _states=states, _borrow=borrow, _count=count)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"cars.{name} is read-only")
 
     def __len__(self) -> int:
         return self._count

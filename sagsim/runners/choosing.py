@@ -41,7 +41,7 @@ class Chooser:
             entry = Entry("driver", model, schema.SumoDriver, BUILT_IN)
         else:
             entry = self._registry.find("driver", model, f"{key}.model")
-        return self._choose(entry, key, drop_leftovers(self._draft, key, "model", table, entry.parameters.model_fields))
+        return self.choose(entry, key, drop_leftovers(self._draft, key, "model", table, entry.parameters.model_fields))
 
     def lane_changing(self, raw: Any, default: str) -> Choice | str:
         key = "lane_changing"
@@ -60,7 +60,7 @@ class Chooser:
                 name: {k: v for k, v in as_table(special, f"{key}.by_type.{name}").items() if k in fields}
                 for name, special in by_type.items()
             }
-        return self._choose(entry, key, drop_leftovers(self._draft, key, "model", table, fields), by_type)
+        return self.choose(entry, key, drop_leftovers(self._draft, key, "model", table, fields), by_type)
 
     def controllers(self, raw: Any) -> dict[str, tuple[Choice, schema.Equipment]]:
         chosen = {}
@@ -78,7 +78,7 @@ class Chooser:
             equipment = validate(schema.Equipment, {k: v for k, v in table.items() if k in shared}, key)
             for type_name in equipment.types or ():
                 self._check_type(type_name, f"{key}.types")
-            chosen[name] = self._choose(entry, key, {k: v for k, v in table.items() if k in own}, by_type), equipment
+            chosen[name] = self.choose(entry, key, {k: v for k, v in table.items() if k in own}, by_type), equipment
         return chosen
 
     def measures(self, raw: Any) -> dict[str, Choice]:
@@ -86,7 +86,7 @@ class Chooser:
         chosen = {}
         for name, entry, table in self._enabled("measure", tables):
             by_type = table.pop("by_type", {})
-            chosen[name] = self._choose(entry, f"measures.{name}", table, by_type)
+            chosen[name] = self.choose(entry, f"measures.{name}", table, by_type)
         return chosen
 
     def _enabled(self, kind: str, tables: dict[str, Any]) -> list[tuple[str, Entry, dict[str, Any]]]:
@@ -101,7 +101,7 @@ class Chooser:
                 found.append((name, self._registry.find(kind, str(table.pop("plugin", name)), key), table))
         return found
 
-    def _choose(self, entry: Entry, key: str, table: dict[str, Any], by_type: Any = None) -> Choice:
+    def choose(self, entry: Entry, key: str, table: dict[str, Any], by_type: Any = None) -> Choice:
         fields = entry.parameters.model_fields
         if entry.template is not None:
             table = {name: value for name, value in vars(entry.template).items() if name in fields} | table

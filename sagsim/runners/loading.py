@@ -42,15 +42,21 @@ class Loaded:
         return check(draft, self.registry)
 
 
-def load(source: ScenarioSource, **options: Unpack[Options]) -> Loaded:
-    for unknown in options.keys() - Options.__annotations__.keys():
-        raise InputError(f"{unknown} is not an option. {nearest(unknown, Options.__annotations__)}")
-    draft, registry = Draft.read(source), new_registry()
-    for name, plugin in _named(options.get("plugins")):
+def registry_with(plugins: Any) -> Registry:
+    """A new registry that also offers these files, folders, classes and instances."""
+    registry = new_registry()
+    for name, plugin in _named(plugins):
         if isinstance(plugin, str | PathLike):
             registry.add_path(Path(plugin).expanduser())
         else:
             registry.add_object(plugin, name)
+    return registry
+
+
+def load(source: ScenarioSource, **options: Unpack[Options]) -> Loaded:
+    for unknown in options.keys() - Options.__annotations__.keys():
+        raise InputError(f"{unknown} is not an option. {nearest(unknown, Options.__annotations__)}")
+    draft, registry = Draft.read(source), registry_with(options.get("plugins"))
 
     def offer(kind: str, plugin: Any, name: str | None = None) -> str:
         if isinstance(plugin, str):

@@ -68,7 +68,8 @@ class Loop:
     def check(self) -> None:
         """Start the plugins, which may still refuse their parameters."""
         try:
-            for seat in self.seats:
+            # Measures come first, so that a controller finds their feeds.
+            for seat in sorted(self.seats, key=lambda seat: seat not in self._measures):
                 seat.start()
         except InputError as error:
             raise InputError(f"{self.scenario.label}: {error}") from error.__cause__

@@ -177,7 +177,7 @@ class ControllerStage:
             wanted = self._actuator.respond(seat, seat.selection.take(fleet.acceleration))
         else:
             wanted = seat.call(cars)
-            if wanted is cars.proposed:
+            if seat.selection.lasting and wanted is cars.proposed:
                 return
             wanted = seat.numbers(wanted)
         target = fleet.proposed if rows is None else np.empty(len(rows))

@@ -70,7 +70,7 @@ def write_generated(
 ) -> None:
     write_types(scenario, folder, {"maxSpeed": 100})
     _write_alone(scenario, layout, roster, starts, folder)
-    sag = road.sags[0] if road.sags else None
+    sag = road.deepest_sag
     if road.ring:
         write_view(folder, (0, 0), 55 * min(road.length / 400, 1.6))
     else:

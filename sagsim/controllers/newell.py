@@ -1,0 +1,149 @@
+"""The stochastic Newell driver and six intelligent vehicles (Martínez 2023, section II).
+
+Each sets the speed of the next step, so they suit Euler integration with a step of one time gap.
+"""
+
+import numpy as np
+
+from sagsim.plugins.contracts import Controller, Driver
+from sagsim.plugins.kernels import at, kernel
+from sagsim.plugins.parameters import parameter
+from sagsim.plugins.traffic import Traffic
+from sagsim.plugins.vehicles import Vehicles
+
+_CLEARANCE = 0.5  # m that the guard keeps
+
+
+@kernel
+def _newell(
+    gap: float | np.ndarray,
+    error: float | np.ndarray,
+    speed: np.ndarray,
+    speed_limit: np.ndarray,
+    desired_speed: float | np.ndarray,
+    min_gap: float | np.ndarray,
+    time_gap: float | np.ndarray,
+    step: float,
+    out: np.ndarray,
+) -> None:
+    """Eqs. 2 and 3, with the noise as an error in the perceived gap."""
+    for i in range(len(speed)):
+        top, per_time_gap = min(at(desired_speed, i), speed_limit[i]), 1 / max(at(time_gap, i), 1e-3)
+        wanted = min(top, (at(gap, i) - at(min_gap, i)) * per_time_gap) + at(error, i) * per_time_gap
+        out[i] = (min(top, max(wanted, 0.0)) - speed[i]) / step
+
+
+def _error(deviation: float | np.ndarray, cars: Vehicles, traffic: Traffic) -> float | np.ndarray:
+    noisy = isinstance(deviation, np.ndarray) or deviation > 0
+    return deviation * traffic.random.standard_normal(len(cars)) if noisy else 0.0
+
+
+class Newell(Driver):
+    """Newell's driver, who misjudges the gap afresh at every step."""
+
+    borrows_arrays = True
+
+    desired_speed: float = 25.0
+    time_gap: float = 1.5
+    spacing_noise: float = parameter(0.25, "m", "standard deviation of the error in the gap", ge=0)
+
+    def accelerate(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
+        wanted, error = cars.state("wanted"), _error(self.spacing_noise, cars, traffic)
+        _newell(
+            cars.gap,
+            error,
+            cars.speed,
+            cars.speed_limit,
+            self.desired_speed,
+            self.min_gap,
+            self.time_gap,
+            traffic.step,
+            wanted,
+        )
+        return wanted
+
+
+@kernel
+def _guard(
+    gap: np.ndarray, speed: np.ndarray, leader_speed: np.ndarray, braking: float, step: float, command: np.ndarray
+) -> None:
+    """No further in a step than the gap allows, and no faster than lets a car stop if its leader brakes as hard."""
+    for i in range(len(gap)):
+        room, reaction = max(gap[i] - _CLEARANCE, 0.0), at(braking, i) * step
+        stoppable = np.sqrt(reaction**2 + leader_speed[i] ** 2 + 2 * at(braking, i) * room) - reaction
+        command[i] = min(command[i], (min(room / step, stoppable) - speed[i]) / step)
+
+
+@kernel
+def _mean_gap(gap: np.ndarray) -> float:
+    """Over the vehicles that have a leader."""
+    total, count = 0.0, 0
+    for value in gap:
+        if value < np.inf:
+            total, count = total + value, count + 1
+    return total / count if count else np.inf
+
+
+class Automated(Controller):
+    """AV: Newell's rule with the driver's parameters, on a gap that is measured without error."""
+
+    borrows_arrays = True
+
+    spacing_noise: float = parameter(0.0, "m", "standard deviation of the error in the gap", ge=0)
+    guard: bool = parameter(True, "", "keep to a safe speed; the paper has no such guard")
+    guard_deceleration: float = parameter(4.0, "m/s²", "the braking that the guard counts on", gt=0)
+
+    def perceived_gap(self, cars: Vehicles, traffic: Traffic) -> float | np.ndarray:
+        return cars.gap
+
+    def control(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
+        command, error = cars.state("command"), _error(self.spacing_noise, cars, traffic)
+        own = map(cars.driver, ("desired_speed", "min_gap", "time_gap"))
+        _newell(self.perceived_gap(cars, traffic), error, cars.speed, cars.speed_limit, *own, traffic.step, command)  # type: ignore[call-arg]
+        if self.guard:
+            _guard(cars.gap, cars.speed, cars.leader_speed, self.guard_deceleration, traffic.step, command)
+        return command
+
+
+class MultiAnticipating(Automated):
+    """MAV: an automated vehicle that goes by the mean of its own gap and its leader's."""
+
+    borrows_arrays = True
+
+    def perceived_gap(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
+        further = traffic.vehicles.gap[cars.leader]
+        return np.where((cars.leader >= 0) & (further < np.inf), (cars.gap + further) / 2, cars.gap)
+
+
+class PartlyConnectedAutomated(Automated):
+    """PCAV: goes by the mean gap of all the vehicles that are equipped like it."""
+
+    borrows_arrays = True
+
+    def perceived_gap(self, cars: Vehicles, traffic: Traffic) -> float:
+        return _mean_gap(cars.gap)
+
+
+class PartlyConnected(PartlyConnectedAutomated):
+    """PCV: a PCAV with a human's error."""
+
+    borrows_arrays = True
+
+    spacing_noise: float = 0.25
+
+
+class FullyConnectedAutomated(Automated):
+    """FCAV: goes by the mean gap of all traffic."""
+
+    borrows_arrays = True
+
+    def perceived_gap(self, cars: Vehicles, traffic: Traffic) -> float:
+        return _mean_gap(traffic.vehicles.gap)
+
+
+class FullyConnected(FullyConnectedAutomated):
+    """FCV: an FCAV with a human's error."""
+
+    borrows_arrays = True
+
+    spacing_noise: float = 0.25

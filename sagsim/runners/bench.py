@@ -1,0 +1,129 @@
+"""Drivers and controllers on states that are set by hand, outside any run: a row is a vehicle and its leader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sagsim.networks.corridor import Corridor
+from sagsim.plugins.errors import InputError, RunError, describe, nearest
+from sagsim.plugins.registry import Registry
+from sagsim.plugins.states import States
+from sagsim.plugins.traffic import Clock, Traffic
+from sagsim.plugins.vehicles import FIELDS, Vehicles
+from sagsim.runners.choosing import Chooser
+from sagsim.runners.draft import Draft
+from sagsim.runners.scenario import Choice
+from sagsim.runners.schema import VehicleKeys
+from sagsim.runners.stages import add_gradient_term, limit
+
+LENGTH = VehicleKeys.model_fields["length"].default
+_BRAKING_LIMIT = VehicleKeys.model_fields["max_deceleration"].default
+_WHOLE = {"lane": 0, "lane_changes": 0, "ghost_lane": -1, "leader": -1, "ghost_leader": -1}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A driver, or a controller on top of the default driver."""
+
+    driver: Choice
+    controller: Choice | None
+
+    @property
+    def subject(self) -> Choice:
+        return self.controller or self.driver
+
+    @classmethod
+    def named(cls, model: Any, registry: Registry, values: Mapping[str, Any]) -> "Model":
+        """From a name, a class or an instance, and values of its parameters."""
+        name = model if isinstance(model, str) else registry.add_object(model).name
+        kinds = {entry.name: entry.kind for entry in registry if entry.kind in ("driver", "controller")}
+        if name not in kinds:
+            raise InputError(
+                "\n".join([f'There is no driver or controller "{name}". {nearest(name, kinds)}', *registry.broken])
+            )
+        chooser = Chooser(Draft.read({}), registry, None)
+        subject = chooser.choose(registry.find(kinds[name], name, name), name, dict(values))
+        return cls(subject, None) if kinds[name] == "driver" else cls(chooser.driver("driver", {}), subject)
+
+
+class Bench:
+    """Write to `arrays` in place, then call step(). `varied` gives parameters of the model a value for each row."""
+
+    def __init__(
+        self, model: Model, count: int, step: float, varied: Mapping[str, np.ndarray] | None = None, seed: int = 0
+    ) -> None:
+        self.count = count
+        self.arrays = arrays = {name: np.zeros(count) for name in FIELDS}
+        arrays |= {name: np.full(count, value) for name, value in _WHOLE.items()}
+        arrays |= {name: np.arange(count) + first for name, first in (("id", 1), ("name", 1), ("row", 0), ("rank", 0))}
+        arrays |= {
+            "type": np.full(count, "car", object),
+            "length": np.full(count, LENGTH),
+            "speed_limit": np.full(count, np.inf),
+        }
+        self._model, self._step, self._clock = model, step, Clock()
+        self._driver = model.driver.create()
+        self._controller = model.controller.create() if model.controller else None
+        vars(self._controller or self._driver).update(varied or {})
+        arrays |= {f"driver.{name}": np.full(count, getattr(self._driver, name)) for name in model.driver.numeric}
+        self._braking, self._compensated = np.full(count, _BRAKING_LIMIT), np.full(count, np.inf)
+        self._seats = [self._seat(plugin, seed) for plugin in (self._driver, self._controller) if plugin]
+
+    def read(self, name: str) -> np.ndarray:
+        view = self.arrays[name].view()
+        view.setflags(write=False)
+        return view
+
+    def _seat(self, plugin: Any, seed: int) -> Any:
+        states, road = States(self.count), Corridor([(0.0, 0.0)], 1e5, start=-1e5)
+        lasting = Vehicles(self, None, states, borrow=True)
+        traffic = Traffic(lambda: lasting, self._clock, self._step, road, [seed])
+        try:
+            plugin.start(traffic)
+        except Exception as error:
+            raise InputError(
+                f"{self._model.subject.entry.name} cannot run outside a scenario: {describe(error)}"
+            ) from error
+        return (lambda: lasting) if plugin.borrows_arrays else (lambda: Vehicles(self, None, states)), traffic
+
+    def step(self) -> np.ndarray:
+        """Fill in `desired`, `proposed` and `command`, and give the last. Nothing is moved."""
+        arrays, driver = self.arrays, self._driver
+        wanted = self._call(driver.accelerate, *self._seats[0])
+        rates = driver.grade_sensitivity, driver.grade_compensation_rate
+        add_gradient_term(
+            wanted,
+            np.inf,
+            arrays["grade"],
+            self._compensated,
+            *rates,
+            self._step,
+            arrays["desired"],
+            arrays["proposed"],
+        )
+        if self._controller:
+            arrays["proposed"][:] = self._call(self._controller.control, *self._seats[1])
+        limit(arrays["proposed"], arrays["speed"], self._braking, self._step, arrays["command"])
+        self._clock.time += self._step
+        return arrays["command"]
+
+    def _call(self, method: Any, cars: Any, traffic: Traffic) -> np.ndarray:
+        try:
+            answer = np.asarray(method(cars(), traffic), float)
+            if answer.shape != (self.count,):
+                raise ValueError(f"it returned the wrong shape, {answer.shape}, for {self.count} cars")
+        except Exception as error:
+            arrays = [
+                name
+                for name, value in vars(method.__self__).items()
+                if isinstance(value, np.ndarray) and name in self._model.subject.numeric
+            ]
+            hint = (
+                f"\nHere {', '.join(arrays)} hold a value for each row: use np.minimum and np.where, not min and if."
+                if arrays
+                else ""
+            )
+            raise RunError(f"{self._model.subject.entry.name} failed: {describe(error)}{hint}") from error
+        return answer
