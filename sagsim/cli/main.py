@@ -2,7 +2,7 @@
 
 import typer
 
-from sagsim.cli import plugins, report, run, scenarios, stability, study, sweep
+from sagsim.cli import network, plugins, report, run, scenarios, stability, study, sweep
 from sagsim.cli.terminal import guarded
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ for command in (
     sweep.sweep,
     study.study,
     scenarios.scenarios,
+    network.network,
     stability.stability,
     report.report,
 ):

@@ -45,6 +45,7 @@ def _burn(
     speed: np.ndarray,
     acceleration: np.ndarray,
     grade: np.ndarray,
+    engine_on: np.ndarray,
     physical: bool,
     coefficients: np.ndarray,
     start: float,
@@ -58,14 +59,14 @@ def _burn(
     if alike:  # the usual case, in a loop that vectorises
         shared, left_over = _of_row(coefficients, 0), 0
         for i in range(len(speed)):
-            rate = fuel_rate(speed[i], acceleration[i], grade[i], physical, shared)
+            rate = engine_on[i] * fuel_rate(speed[i], acceleration[i], grade[i], physical, shared)
             fuel[i] += rate * step if wholly_within(position[i], next_position[i], start, end) else 0.0
             left_over += partly_within(position[i], next_position[i], start, end)
     for i in range(len(speed)):
         if not left_over:
             break
         if not alike or partly_within(position[i], next_position[i], start, end):
-            rate = fuel_rate(speed[i], acceleration[i], grade[i], physical, _of_row(coefficients, 0 if alike else i))
+            rate = engine_on[i] * fuel_rate(speed[i], acceleration[i], grade[i], physical, _of_row(coefficients, 0 if alike else i))
             fuel[i] += rate * step * part_within(position[i], next_position[i], start, end)
             left_over -= alike
 
@@ -105,6 +106,7 @@ class Emit(Measure):
             cars.speed,
             cars.realised,
             cars.grade,
+            cars.engine_on,
             self.form == "physical",
             self._table() if self._by_type else self._coefficients,
             *traffic.section,
@@ -116,7 +118,7 @@ class Emit(Measure):
         """The fuel burnt while waiting. Also notes trucks that have a car's mass."""
         rows = range(len(cars))[new]
         for row in rows:
-            if cars.length.item(row) > _LONGEST_CAR and at(self.mass, row) == Emit.mass:
+            if cars.length.item(row) > _LONGEST_CAR and cars.engine_on[row] and at(self.mass, row) == Emit.mass:
                 self._long_as_cars.add(cars.type[row])
         return [at(self.idle_rate, row) * counted_wait(cars, row, traffic) for row in rows]
 

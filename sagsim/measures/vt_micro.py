@@ -50,6 +50,7 @@ def _burn(
     next_position: np.ndarray,
     speed: np.ndarray,
     acceleration: np.ndarray,
+    engine_on: np.ndarray,
     start: float,
     end: float,
     step: float,
@@ -58,7 +59,8 @@ def _burn(
     """Counts the samples that had to be held to the model's range."""
     held = 0
     for i in range(len(speed)):
-        fuel[i] += fuel_rate(speed[i], acceleration[i]) * step * part_within(position[i], next_position[i], start, end)
+        counted = step * engine_on[i] * part_within(position[i], next_position[i], start, end)
+        fuel[i] += fuel_rate(speed[i], acceleration[i]) * counted
         held += speed[i] > _TOP_SPEED or not _LEAST <= acceleration[i] <= _MOST
     return held
 
@@ -77,7 +79,7 @@ class VtMicro(Measure):
             "fuel_ml", lambda new: [self._idle * counted_wait(cars, row, traffic) for row in range(len(cars))[new]]
         )
         self._held += _burn(
-            cars.position, cars.next_position, cars.speed, cars.realised, *traffic.section, traffic.step, fuel
+            cars.position, cars.next_position, cars.speed, cars.realised, cars.engine_on, *traffic.section, traffic.step, fuel
         )
         self._samples += len(fuel)
 

@@ -9,6 +9,7 @@ from sagsim.networks.sumo_programs import sumo_home
 from sagsim.networks.text import check_file
 from sagsim.plugins.errors import InputError
 
+_SUMO_SEED = 23423  # its default
 _SHORT = {"n": "net-file", "net": "net-file", "r": "route-files", "routes": "route-files", "b": "begin", "e": "end"}
 _SHORT |= {"a": "additional-files", "additional": "additional-files", "g": "gui-settings-file"}
 
@@ -52,9 +53,8 @@ class SumoConfig:
         }
         if self.time("end", -1) > 0:
             keys["duration"] = self.time("end", -1) - self.time("begin", 0)
-        if self.options.get("seed", "").isdigit():
-            keys["seed"] = int(self.options["seed"])
-        return keys
+        seed = self.options.get("seed", "")
+        return keys | {"seed": int(seed) if seed.isdecimal() else _SUMO_SEED}
 
 
 def read_config(given: Path) -> SumoConfig:

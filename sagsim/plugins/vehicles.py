@@ -45,6 +45,7 @@ class Vehicles:
     length = Column()
     grade = Column()  # rise over run
     speed_limit = Column()  # infinite where there is none
+    engine_on = Column()  # 1, or 0 while parked and for bicycles, trams and the like
     due = Column()  # s, when it was meant to enter
     gap = Column()  # bumper to bumper; infinite with no leader
     leader_speed = Column()  # its own speed with no leader

@@ -20,7 +20,7 @@ from sagsim.runners.stages import add_gradient_term, limit
 
 LENGTH = VehicleKeys.model_fields["length"].default
 _BRAKING_LIMIT = VehicleKeys.model_fields["max_deceleration"].default
-_WHOLE = {"lane": 0, "lane_changes": 0, "ghost_lane": -1, "leader": -1, "ghost_leader": -1}
+_CONSTANT = {"engine_on": 1.0, "lane": 0, "lane_changes": 0, "ghost_lane": -1, "leader": -1, "ghost_leader": -1}
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Bench:
     ) -> None:
         self.count = count
         self.arrays = arrays = {name: np.zeros(count) for name in FIELDS}
-        arrays |= {name: np.full(count, value) for name, value in _WHOLE.items()}
+        arrays |= {name: np.full(count, value) for name, value in _CONSTANT.items()}
         arrays |= {name: np.arange(count) + first for name, first in (("id", 1), ("name", 1), ("row", 0), ("rank", 0))}
         arrays |= {
             "type": np.full(count, "car", object),

@@ -10,8 +10,8 @@ from sagsim.runners.roster import Roster
 
 # add() fills the first columns of each list by their place.
 _FLOATS = (
-    "position speed speed_limit acceleration grade gap leader_speed desired proposed command realised "
-    "next_position next_speed lapped sent_speed"
+    "position speed speed_limit engine_on acceleration grade gap leader_speed desired proposed command realised "
+    "next_position next_speed lapped sent_speed along speed_factor has_engine"
 ).split()
 _INTS = "id lane ghost_lane leader ghost_leader rank lane_changes overlapping sent_lane place".split()
 
@@ -45,7 +45,11 @@ class Fleet:
     overlapping: np.ndarray  # 1 while in a collision with the leader
     sent_speed: np.ndarray  # what SUMO was last told
     sent_lane: np.ndarray
-    place: np.ndarray  # on a network, the index of the lane
+    place: np.ndarray  # on a network, the number of the lane
+    along: np.ndarray  # and the metres along it
+    speed_factor: np.ndarray  # SUMO's, on speed limits
+    has_engine: np.ndarray
+    engine_on: np.ndarray
 
     def __init__(self, roster: Roster) -> None:
         self.roster = roster
@@ -89,7 +93,7 @@ class Fleet:
             self._split_columns()
         row = rows.start + self.count
         floats, ints = rows.buffers["floats"][row], rows.buffers["ints"][row]
-        floats[:3], floats[len(_FLOATS) :] = (position, speed, speed_limit), roster["traits"][vehicle - 1]
+        floats[:4], floats[len(_FLOATS) :] = (position, speed, speed_limit, 1.0), roster["traits"][vehicle - 1]
         ints[:6], ints[len(_INTS) :] = (vehicle, lane, -1, -1, -1, -1), roster["groups"][vehicle - 1]
         self._changed()
 

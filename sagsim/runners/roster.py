@@ -177,7 +177,7 @@ class Roster:
     def _type_traits(self, name: str) -> dict[str, float]:
         vehicle = self.scenario.vehicles[name]
         traits = {"length": vehicle.keys.length, "max_deceleration": vehicle.keys.max_deceleration}
-        traits |= {"due": 0.0, "entry_time_gap": 0.0} | _ASSUMED
+        traits |= {"due": 0.0, "entry_time_gap": 0.0, "sumo_min_gap": 0.0} | _ASSUMED
         for owner, choice in {"driver": vehicle.driver, **self._by_type}.items():
             traits |= {f"{owner}.{key}": choice.values[key] for key in choice.numeric}
         return traits

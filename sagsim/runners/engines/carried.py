@@ -139,15 +139,13 @@ class CarriedEngine(NativeEngine):
 
     def _tell_parameters(self, indices: np.ndarray) -> None:
         """SUMO's own models decide by each driver's parameters, which may have been drawn at random."""
-        roster, vehicle = self._fleet.roster, self._link.api.vehicle
-        setters = {"desired_speed": vehicle.setMaxSpeed, "time_gap": vehicle.setTau, "min_gap": vehicle.setMinGap}
-        setters |= {"max_acceleration": vehicle.setAccel, "comfortable_deceleration": vehicle.setDecel}
+        roster = self._fleet.roster
         for index in indices:
             of_type = self._scenario.vehicles[roster.rows["type"][index]]
-            for key, setter in setters.items():
-                value = float(roster.trait(f"driver.{key}")[index])
-                if value != of_type.driver.values.get(key) or (key == "desired_speed" and of_type.sumo_model is None):
-                    setter(roster.rows["name"][index], value)
+            written = {f"driver.{key}": value for key, value in of_type.driver.values.items()}
+            if of_type.sumo_model is None:
+                del written["driver.desired_speed"]  # its vType has no limit
+            sumo_files.tell_parameters(self._link.api.vehicle, roster.rows["name"][index], roster, index, written)
 
     def _leave(self, rows: np.ndarray) -> None:
         api = self._link.api

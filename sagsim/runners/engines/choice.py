@@ -6,6 +6,7 @@ from sagsim.plugins.errors import InputError
 from sagsim.runners.engines.base import Engine
 from sagsim.runners.engines.carried import CarriedEngine
 from sagsim.runners.engines.native import NativeEngine
+from sagsim.runners.engines.network import NetworkEngine
 from sagsim.runners.engines.session import EngineOptions
 from sagsim.runners.fleet import Fleet
 from sagsim.runners.ledger import Ledger
@@ -19,4 +20,5 @@ def prepare_engine(
         if scenario.needs_sumo:
             raise InputError(f"this scenario needs SUMO, as {scenario.needs_sumo}. Use --engine sumo.")
         return NativeEngine(scenario, fleet, ledger)
-    return CarriedEngine(scenario, fleet, ledger, options, results)
+    on_sumo = NetworkEngine if scenario.road.kind == "sumo" else CarriedEngine
+    return on_sumo(scenario, fleet, ledger, options, results)

@@ -52,6 +52,16 @@ def write_types(scenario: Scenario, folder: Path, changes: dict[str, Any]) -> No
     write_xml(folder / TYPES, "additional", types)
 
 
+def tell_parameters(vehicles: Any, name: str, roster: Roster, index: int, of_type: dict[str, Any]) -> None:
+    """Give one vehicle those of its driver's parameters that differ from its vType's."""
+    setters = {"desired_speed": vehicles.setMaxSpeed, "time_gap": vehicles.setTau, "min_gap": vehicles.setMinGap}
+    setters |= {"max_acceleration": vehicles.setAccel, "comfortable_deceleration": vehicles.setDecel}
+    for key, setter in setters.items():
+        value = float(roster.trait(f"driver.{key}")[index])
+        if value != of_type.get(f"driver.{key}"):
+            setter(name, value)
+
+
 def write_config(path: Path, options: dict[str, Any]) -> None:
     write_xml(path, "configuration", [element(key, {"value": value}) for key, value in options.items()])
 
