@@ -14,9 +14,9 @@ from sagsim.runners.engines.session import EngineOptions
 from sagsim.runners.folders import BASELINE, staged, write_result, write_scenario
 from sagsim.runners.loading import Options, load
 from sagsim.runners.pool import Pool
-from sagsim.runners.sweeps import Plan, open_folder, run_plan, write_sweep
 from sagsim.runners.results import Result
 from sagsim.runners.single import Progress, run_scenario
+from sagsim.runners.sweeps import Plan, open_folder, run_plan, write_sweep
 
 
 def run(

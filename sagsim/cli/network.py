@@ -13,12 +13,19 @@ from sagsim.plugins.errors import InputError
 
 def network(
     source: Annotated[
-        Path, Argument(metavar="SOURCE", help="An OSM extract, a SUMO network or configuration, or a table of grades or heights.")
+        Path,
+        Argument(
+            metavar="SOURCE", help="An OSM extract, a SUMO network or configuration, or a table of grades or heights."
+        ),
     ],
-    first: Annotated[str | None, Option("--from", metavar="EDGE", help="The corridor's first edge. [default: the main road]")] = None,
+    first: Annotated[
+        str | None, Option("--from", metavar="EDGE", help="The corridor's first edge. [default: the main road]")
+    ] = None,
     last: Annotated[str | None, Option("--to", metavar="EDGE", help="Its last edge.")] = None,
     smoothing: Annotated[float, Option(metavar="METRES", help="The length over which heights are smoothed.")] = 200.0,
-    lanes: Annotated[int | None, Option(min=1, max=12, metavar="N", help="For a table: the lanes. [default: 1]")] = None,
+    lanes: Annotated[
+        int | None, Option(min=1, max=12, metavar="N", help="For a table: the lanes. [default: 1]")
+    ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:

@@ -1,12 +1,12 @@
 """The built-in drivers, lane changing and controllers. They register as any other plugin does."""
 
 from sagsim.controllers import newell
-from sagsim.controllers.jad_ekf import JadEkf
-from sagsim.controllers.wave_dampers import FollowerStopper, PiSaturation
 from sagsim.controllers.acc import AdaptiveAcc, BasicAcc, CooperativeAcc
 from sagsim.controllers.idm import Idm, IdmPlus
 from sagsim.controllers.jad import Jad
+from sagsim.controllers.jad_ekf import JadEkf
 from sagsim.controllers.lmrs import Lmrs
+from sagsim.controllers.wave_dampers import FollowerStopper, PiSaturation
 from sagsim.plugins.hooks import hookimpl
 
 

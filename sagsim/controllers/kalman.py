@@ -27,7 +27,7 @@ class DensityFilter:
         self,
         model: CellModel,
         guess: Sequence[float],
-        deviations: Deviations = Deviations(),  # noqa: B008
+        deviations: Deviations = Deviations(),
         vehicle_length: float = 4.5,
         top_speed: float = HIGHEST[0],
     ) -> None:

@@ -16,8 +16,8 @@ from sagsim.plugins.vehicles import Vehicles
 GRAVITY = 9.81  # m/s²
 _LONGEST_CAR = 7.0  # m
 _COEFFICIENTS = (
-    "rolling rolling_by_speed drag mass base_rate speed_rate square_rate cube_rate work_rate idle_rate".split()
-)
+    "rolling rolling_by_speed drag mass base_rate speed_rate square_rate cube_rate work_rate idle_rate"
+).split()
 
 
 @kernel
@@ -66,7 +66,9 @@ def _burn(
         if not left_over:
             break
         if not alike or partly_within(position[i], next_position[i], start, end):
-            rate = engine_on[i] * fuel_rate(speed[i], acceleration[i], grade[i], physical, _of_row(coefficients, 0 if alike else i))
+            rate = engine_on[i] * fuel_rate(
+                speed[i], acceleration[i], grade[i], physical, _of_row(coefficients, 0 if alike else i)
+            )
             fuel[i] += rate * step * part_within(position[i], next_position[i], start, end)
             left_over -= alike
 

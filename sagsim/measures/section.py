@@ -29,4 +29,6 @@ def part_within(position: float, next_position: float, start: float, end: float)
 
 def counted_wait(cars: Vehicles, row: int, traffic: Traffic) -> float:
     """For a vehicle that has just entered, the seconds of waiting that count: all, unless the section has a start."""
-    return max(traffic.time - cars.due.item(row), 0.0) if math.isinf(traffic.section[0]) and cars.engine_on[row] else 0.0
+    return (
+        max(traffic.time - cars.due.item(row), 0.0) if math.isinf(traffic.section[0]) and cars.engine_on[row] else 0.0
+    )

@@ -79,7 +79,14 @@ class VtMicro(Measure):
             "fuel_ml", lambda new: [self._idle * counted_wait(cars, row, traffic) for row in range(len(cars))[new]]
         )
         self._held += _burn(
-            cars.position, cars.next_position, cars.speed, cars.realised, cars.engine_on, *traffic.section, traffic.step, fuel
+            cars.position,
+            cars.next_position,
+            cars.speed,
+            cars.realised,
+            cars.engine_on,
+            *traffic.section,
+            traffic.step,
+            fuel,
         )
         self._samples += len(fuel)
 

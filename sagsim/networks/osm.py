@@ -51,11 +51,19 @@ def convert(source: Path, target: Path) -> RoadTypes:
             ways = _count_ways(scratch / "map.osm")
         except (ET.ParseError, EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise InputError(f"{source} is cut off or is not XML: {error}.") from None
-        bases = {tag: "highway." + re.sub(r"_(bridge|tunnel)$", "", tag) for tag in ways if f"highway.{tag}" not in known}
+        bases = {
+            tag: "highway." + re.sub(r"_(bridge|tunnel)$", "", tag) for tag in ways if f"highway.{tag}" not in known
+        }
         adopted = {tag: base for tag, base in bases.items() if base in known}
         shutil.copyfile(typemap, scratch / "usual.xml")
-        write_xml(scratch / "more.xml", "types", [element("type", known[base] | {"id": f"highway.{tag}"}) for tag, base in adopted.items()])
-        run_program("netconvert", f"--osm-files map.osm -t usual.xml,more.xml -o out.net.xml {_OPTIONS}".split(), scratch)
+        write_xml(
+            scratch / "more.xml",
+            "types",
+            [element("type", known[base] | {"id": f"highway.{tag}"}) for tag, base in adopted.items()],
+        )
+        run_program(
+            "netconvert", f"--osm-files map.osm -t usual.xml,more.xml -o out.net.xml {_OPTIONS}".split(), scratch
+        )
         drop_timestamp(scratch / "out.net.xml")
         shutil.copyfile(scratch / "out.net.xml", target)
     kept = {part for edge in read_net(target).getEdges(withInternal=False) for part in edge.getType().split("|")}

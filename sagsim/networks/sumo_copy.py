@@ -16,7 +16,9 @@ from sagsim.plugins.errors import InputError
 
 OUTPUTS = "outputs"
 # sagsim starts, connects to, seeds and logs SUMO itself.
-_DROPPED = re.compile(r"remote-port|num-clients|random|output-prefix|save-(configuration|template|schema)|error-log|help|version")
+_DROPPED = re.compile(
+    r"remote-port|num-clients|random|output-prefix|save-(configuration|template|schema)|error-log|help|version"
+)
 _READS_FILE = ("rerouter", "variableSpeedSign", "calibrator")  # on any other element, `file` is written
 _DISCARDED = ("", "NUL", "nul", "/dev/null")
 _NAMES_FILES = re.compile(rb"\s(file|dest|output|href)\s*=|\.file[\"']")
@@ -54,7 +56,9 @@ class WorkingCopy:
                 value = ",".join(map(self._output, paths))
             elif role == "input":
                 copied = name in ("net-file", "route-files", "additional-files")
-                value = ",".join(self.add(path, name != "net-file") if copied else str(path.absolute()) for path in paths)
+                value = ",".join(
+                    self.add(path, name != "net-file") if copied else str(path.absolute()) for path in paths
+                )
             options[name] = value
         return options
 

@@ -102,7 +102,9 @@ class Trace:
     """One road, measured from its start."""
 
     length: float = 0.0
-    lanes: dict[str, tuple[float, float]] = field(default_factory=dict)  # where each begins, and metres for each of its own
+    lanes: dict[str, tuple[float, float]] = field(
+        default_factory=dict
+    )  # where each begins, and metres for each of its own
     points: list[tuple[float, float, float, float]] = field(default_factory=list)  # position, x, y and height
 
     @classmethod
@@ -145,7 +147,9 @@ def _across(net: Any, link: Any) -> list[Any]:
 class Network:
     """Arrays by lane. All roads lie end to end on one axis, the corridor first, so one look-up gives every grade."""
 
-    def __init__(self, path: Path, corridor: tuple[str, str] | None, laid_over: Points | None, smoothing: float) -> None:
+    def __init__(
+        self, path: Path, corridor: tuple[str, str] | None, laid_over: Points | None, smoothing: float
+    ) -> None:
         self.net = net = read_net(path)
         self.edges = route_between(net, *corridor) if corridor else []
         lanes = [lane for edge in net.getEdges() for lane in edge.getLanes()]
@@ -155,7 +159,6 @@ class Network:
         edge_numbers = {edge: number for number, edge in enumerate(net.getEdges())}
         self.edge = np.array([*(edge_numbers[lane.getEdge()] for lane in lanes), -1])
         self.index = np.array([*(lane.getIndex() for lane in lanes), 0])
-        self.side_by_side = np.array([*(lane.getEdge().getLaneNumber() > 1 for lane in lanes), False])
         self.speed_limit = np.array([*(lane.getSpeed() for lane in lanes), np.inf])
         self.start, self.scale = np.full(len(lanes) + 1, np.nan), np.zeros(len(lanes) + 1)
         self.on_corridor = np.zeros(len(lanes) + 1, bool)
@@ -168,7 +171,9 @@ class Network:
         self.road = self._corridor(points) if corridor else Corridor(points, math.inf)
         self._join(lanes)
         if not self.has_heights and laid_over is None:
-            self.warnings.append("The network has no heights, so it is flat. Lay a profile over a corridor with road.grade.")
+            self.warnings.append(
+                "The network has no heights, so it is flat. Lay a profile over a corridor with road.grade."
+            )
         if self._steep:
             self.warnings.append(
                 f"The network has implausible heights: {len(self._steep):,} stretches are steeper than {IMPLAUSIBLE:.0%}, "
@@ -203,7 +208,11 @@ class Network:
             grades.append(profile.grade(within))
             for name, (start, scale) in trace.lanes.items():
                 place = self.place_of[name]
-                self.start[place], self.scale[place], self.on_corridor[place] = origin + start, scale, trace is self.trace
+                self.start[place], self.scale[place], self.on_corridor[place] = (
+                    origin + start,
+                    scale,
+                    trace is self.trace,
+                )
             origin += trace.length + _APART
         self._knots, self._grades = np.concatenate(knots), np.concatenate(grades)
         # A turn inside a junction keeps the grade of the lane that it comes from.

@@ -28,7 +28,9 @@ _FLOW_LASTS = 600  # s
 _TOP_SPEED = 30.56  # m/s
 
 
-def survey(source: Path, out: Path, ends: tuple[str, str] | None, smoothing: float, lanes: int | None) -> dict[str, Any]:
+def survey(
+    source: Path, out: Path, ends: tuple[str, str] | None, smoothing: float, lanes: int | None
+) -> dict[str, Any]:
     check_file(source, MAX_NETWORK_BYTES)
     page = Page(f"The road of {source.name}", "", "sagsim run scenario.toml   # in this folder, to drive on it")
     summary: dict[str, Any] = {"format": FORMAT, "kind": "network", "versions": versions(), "smoothing_m": smoothing}
@@ -45,7 +47,10 @@ def survey(source: Path, out: Path, ends: tuple[str, str] | None, smoothing: flo
                 edges = main_road(read_net(folder / name))
                 ends = edges[0].getID(), edges[-1].getID()
             network = Network(folder / name, ends, None, smoothing)
-            road, table = network.road, {"kind": "sumo", "network": name, "corridor": list(ends), "smoothing": smoothing}
+            road, table = (
+                network.road,
+                {"kind": "sumo", "network": name, "corridor": list(ends), "smoothing": smoothing},
+            )
             page.warnings += network.warnings
             summary["corridor"] = ends
         _write_scenario(source, table, road, network, folder)
@@ -67,7 +72,9 @@ def _kind_of(source: Path) -> str:
     if source.suffix.lower() == ".sumocfg":
         return "config"
     if source.suffix.lower() == ".pbf":
-        raise InputError(f"{source}: netconvert reads OpenStreetMap as XML. Convert it with: osmium cat {source} -o map.osm")
+        raise InputError(
+            f"{source}: netconvert reads OpenStreetMap as XML. Convert it with: osmium cat {source} -o map.osm"
+        )
     try:
         with osm.open_packed(source) as file:
             head = file.read(20_000).replace(b"\0", b"")
@@ -83,7 +90,9 @@ def _from_table(source: Path, smoothing: float, lanes: int, folder: Path) -> tup
     try:
         checked = load({"road": table, "demand": {"vehicles": 1}}).scenario().road
     except InputError as error:
-        raise InputError(f"{source}: {str(error).partition(': ')[2]}. Are its distances in metres, or headed by their unit?") from None
+        raise InputError(
+            f"{source}: {str(error).partition(': ')[2]}. Are its distances in metres, or headed by their unit?"
+        ) from None
     road = Corridor(checked.grade, grade[-1][0], lanes)
     write_network(road, folder)
     return road, table
@@ -93,9 +102,14 @@ def _bring_network(source: Path, kind: str, folder: Path, page: Page, summary: d
     if kind == "osm":
         types = osm.convert(source, folder / NETWORK)
         summary |= {"dropped_road_types": types.dropped, "adopted_road_types": types.adopted}
-        for counts, fate in ((types.dropped, "dropped, as unknown or not for cars"), (types.adopted, "not standard, and kept as their usual type")):
+        for counts, fate in (
+            (types.dropped, "dropped, as unknown or not for cars"),
+            (types.adopted, "not standard, and kept as their usual type"),
+        ):
             if counts:
-                page.warnings.append(f"Road types {fate}: {', '.join(f'{tag} ({count} ways)' for tag, count in counts.items())}.")
+                page.warnings.append(
+                    f"Road types {fate}: {', '.join(f'{tag} ({count} ways)' for tag, count in counts.items())}."
+                )
         return NETWORK
     path = read_config(source).files("net-file")[0] if kind == "config" else source
     read_net(path)  # so that an error names the user's file
@@ -116,7 +130,9 @@ def _write_scenario(source: Path, table: dict[str, Any], road: Corridor, network
 def _fill_page(page: Page, summary: dict[str, Any], road: Corridor, network: Network | None, folder: Path) -> None:
     deepest, count = road.deepest_sag, len(road.sags)
     between = ' from edge "{}" to edge "{}"'.format(*summary["corridor"]) if network else ""
-    page.answer = f"The road{between} is {road.length / 1000:.2f} km long and has {count or 'no'} sag{'s' * (count != 1)}."
+    page.answer = (
+        f"The road{between} is {road.length / 1000:.2f} km long and has {count or 'no'} sag{'s' * (count != 1)}."
+    )
     page.footer = footer(summary)
     if deepest:
         change = 100 * (deepest.grade_after - deepest.grade_before)
@@ -127,7 +143,9 @@ def _fill_page(page: Page, summary: dict[str, Any], road: Corridor, network: Net
             for number, sag in enumerate(summary["sags"], 1)
         ]
         page.table("Sags", header, rows)
-    with page.figure(folder, "profile", "Profile", "Sags are shaded." + " Dots are the network's own heights." * bool(network)) as figure:
+    with page.figure(
+        folder, "profile", "Profile", "Sags are shaded." + " Dots are the network's own heights." * bool(network)
+    ) as figure:
         draw_profile(figure, road_table(road))
         if network:
             position, height = network.trace.heights()

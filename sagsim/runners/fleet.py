@@ -11,9 +11,9 @@ from sagsim.runners.roster import Roster
 # add() fills the first columns of each list by their place.
 _FLOATS = (
     "position speed speed_limit engine_on acceleration grade gap leader_speed desired proposed command realised "
-    "next_position next_speed lapped sent_speed along speed_factor has_engine"
+    "next_position next_speed lapped sent_speed sent_top_speed yields_until along speed_factor has_engine"
 ).split()
-_INTS = "id lane ghost_lane leader ghost_leader rank lane_changes overlapping sent_lane place".split()
+_INTS = ("id lane ghost_lane leader ghost_leader rank lane_changes overlapping sent_lane place").split()
 
 
 class Fleet:
@@ -44,6 +44,8 @@ class Fleet:
     rank: np.ndarray  # from downstream, at the last sort
     overlapping: np.ndarray  # 1 while in a collision with the leader
     sent_speed: np.ndarray  # what SUMO was last told
+    sent_top_speed: np.ndarray
+    yields_until: np.ndarray  # s, until when SUMO may slow it for a lane change
     sent_lane: np.ndarray
     place: np.ndarray  # on a network, the number of the lane
     along: np.ndarray  # and the metres along it

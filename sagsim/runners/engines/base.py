@@ -79,6 +79,18 @@ class Engine:
     def close(self) -> None:
         """Let go of SUMO. Safe to call at any point, and more than once."""
 
+    def _integrate(self, acceleration: np.ndarray) -> None:
+        fleet = self._fleet
+        integrate(
+            fleet.position,
+            fleet.speed,
+            acceleration,
+            self._step,
+            self._ballistic,
+            fleet.next_position,
+            fleet.next_speed,
+        )
+
     def _leave(self, rows: np.ndarray) -> None:
         self._ledger.left.update(dict.fromkeys(self._fleet.id[rows].tolist(), self._time))
         self._fleet.remove(rows)

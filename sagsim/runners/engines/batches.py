@@ -10,11 +10,11 @@ from traci.exceptions import FatalTraCIError, TraCIException
 
 _VARIABLES = {
     "Speed": tc.VAR_SPEED,
+    "SpeedWithoutTraCI": tc.VAR_SPEED_WITHOUT_TRACI,
     "MaxSpeed": tc.VAR_MAXSPEED,
     "LanePosition": tc.VAR_LANEPOSITION,
     "LaneIndex": tc.VAR_LANE_INDEX,
     "LaneID": tc.VAR_LANE_ID,
-    "Distance": tc.VAR_DISTANCE,
     "Leader": tc.VAR_LEADER,
 }
 _INT, _DOUBLE = struct.Struct("!i"), struct.Struct("!d")

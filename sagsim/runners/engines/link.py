@@ -15,7 +15,7 @@ class Link(Protocol):
         """Set "Speed" or "MaxSpeed" of many vehicles."""
 
     def get(self, variable: str, names: Sequence[str]) -> list[Any]:
-        """Get "Speed", "LanePosition", "LaneIndex", "LaneID" or "Distance" of many vehicles."""
+        """Get "Speed", "SpeedWithoutTraCI", "LanePosition", "LaneIndex" or "LaneID" of many vehicles."""
 
     def leaders(self, names: Sequence[str], distance: float) -> list[tuple[str, float]]:
         """Each vehicle's leader, or "", and the gap less its own minGap."""

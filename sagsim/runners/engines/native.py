@@ -9,7 +9,7 @@ from sagsim.plugins.kernels import kernel
 from sagsim.runners import schema
 from sagsim.runners.demand import generate
 from sagsim.runners.engines import leaders
-from sagsim.runners.engines.base import Engine, integrate
+from sagsim.runners.engines.base import Engine
 from sagsim.runners.engines.entrance import Entrance, Entrant
 from sagsim.runners.fleet import Fleet
 from sagsim.runners.ledger import Ledger
@@ -69,16 +69,7 @@ class NativeEngine(Engine):
         self._settle()
 
     def advance(self) -> None:
-        fleet = self._fleet
-        integrate(
-            fleet.position,
-            fleet.speed,
-            fleet.command,
-            self._step,
-            self._ballistic,
-            fleet.next_position,
-            fleet.next_speed,
-        )
+        self._integrate(self._fleet.command)
 
     def observe(self, time: float) -> None:
         fleet = self._fleet

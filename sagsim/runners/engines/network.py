@@ -2,8 +2,8 @@
 
 A command reaches SUMO in one of two ways. Set outright, a speed overrides the slowing by which SUMO's drivers find
 and make gaps, and merges lock up. Set as the vehicle's top speed it does not, but SUMO then sees nothing to gain by
-overtaking. So it is set outright in flowing traffic on several lanes, and as the top speed everywhere else. Either
-way SUMO may go slower, and the command then counts as capped.
+overtaking. So it is set outright until SUMO would rather go slower, and as the top speed while that lasts. A command
+that SUMO does not carry out counts as capped.
 """
 
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sagsim.plugins.errors import InputError
-from sagsim.runners.engines.base import Engine, integrate
+from sagsim.runners.engines.base import Engine
 from sagsim.runners.engines.network_demand import NetworkDemand, open_network
 from sagsim.runners.engines.session import EngineOptions, Session
 from sagsim.runners.fleet import Fleet
@@ -22,13 +22,16 @@ from sagsim.runners.scenario import Scenario
 
 _SIGHT = 200.0  # m over which a leader is sought beyond the own lane
 _CREEP = 1e-7  # m/s: SUMO divides by a top speed, so it is never 0
-_OBEYED = 1e-4  # m/s
-_FLOWING = 0.5  # of the speed that a vehicle could have
+_OBEYED = 0.005  # m/s: in a queue, SUMO keeps a millimetre more than asked, which is no capped command
+_RESEND = 1e-6  # m/s: SUMO holds a speed, so one that changed by less is not sent again
+_YIELDING = 2.0  # s for which a vehicle stays on its top speed after SUMO last wanted it slower
 _LIMITS_EVERY = 10  # steps between readings of the speed limits, which signs can change
 
 
 class NetworkEngine(Engine):
-    def __init__(self, scenario: Scenario, fleet: Fleet, ledger: Ledger, options: EngineOptions, results: Path | None) -> None:
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, ledger: Ledger, options: EngineOptions, results: Path | None
+    ) -> None:
         super().__init__(scenario, fleet, ledger)
         self.name = options.name
         self.shows_control = options.gui and bool(scenario.controllers)
@@ -39,7 +42,9 @@ class NetworkEngine(Engine):
             self.default_section_end = self.road.length
         for key, position in scenario.section:
             if position is not None and position > self.road.length:
-                raise InputError(f"section.{key} = {position:g} lies past the corridor's end at {self.road.length:.0f} m.")
+                raise InputError(
+                    f"section.{key} = {position:g} lies past the corridor's end at {self.road.length:.0f} m."
+                )
         self._demand = NetworkDemand(scenario, network, fleet.roster)
         self._session = Session(options, results)
         self._limits = network.speed_limit.copy()
@@ -55,35 +60,44 @@ class NetworkEngine(Engine):
             if session.options.attach:
                 problem = session.attached_mismatch(self._scenario)
                 if problem or not self._network.place_of.keys() >= set(link.api.lane.getIDList()):
-                    raise InputError(f"The SUMO at {session.options.attach} {problem or 'has another network'}. {session.HOW_TO_ATTACH}")
+                    raise InputError(
+                        f"The SUMO at {session.options.attach} {problem or 'has another network'}. {session.HOW_TO_ATTACH}"
+                    )
             self._settle(link.api.vehicle.getIDList())
 
     def advance(self) -> None:
-        fleet, link = self._fleet, self._link
-        integrate(fleet.along, fleet.speed, fleet.command, self._step, self._ballistic, fleet.next_position, fleet.next_speed)
+        fleet = self._fleet
+        self._integrate(fleet.command)
         wanted = fleet.next_speed.copy()
         ours = (fleet.read(LEFT_TO_SUMO) == 0) & (fleet.place != self._nowhere)
+        outright = ours & (fleet.yields_until <= self._time)
         with self._session.watching(self._time):
-            self._send(ours, wanted)
-            link.step()
+            self._send(ours, outright, wanted)
+            self._link.step()
             obliged = ours & self._read_back()
+            preferred = fleet.next_speed.copy()
+            asked = (obliged & outright & (wanted > _OBEYED)).nonzero()[0]
+            preferred[asked] = self._link.get("SpeedWithoutTraCI", fleet.read("sumo_name")[asked].tolist())
+        fleet.yields_until[obliged & (preferred < wanted - _OBEYED)] = self._time + self._step + _YIELDING
+        fleet.yields_until[fleet.next_speed > wanted + _OBEYED] = 0  # a top speed cannot make it brake hard
         self._commands += int(obliged.sum())
         self._capped += int((obliged & (np.abs(fleet.next_speed - wanted) > _OBEYED)).sum())
 
-    def _send(self, ours: np.ndarray, wanted: np.ndarray) -> None:
-        fleet, link = self._fleet, self._link
-        names, top = fleet.read("sumo_name"), fleet.read("driver.desired_speed")
-        flowing = wanted > _FLOWING * np.minimum(top, fleet.speed_limit)
-        outright, was_outright = ours & flowing & self._network.side_by_side[fleet.place], fleet.sent_speed > 0
-        by_speed, by_top_speed = outright | was_outright, ours & ~(outright & was_outright)
-        fleet.sent_speed[:] = np.where(outright, wanted, -1.0)  # -1 hands the speed back to SUMO
-        link.set("Speed", names[by_speed].tolist(), fleet.sent_speed[by_speed].tolist())
-        top_speed = np.where(outright, top, np.maximum(wanted, _CREEP))
-        link.set("MaxSpeed", names[by_top_speed].tolist(), top_speed[by_top_speed].tolist())
+    def _send(self, ours: np.ndarray, outright: np.ndarray, wanted: np.ndarray) -> None:
+        fleet = self._fleet
+        speed = np.where(outright, wanted, -1.0)  # -1 hands the speed back to SUMO
+        top_speed = np.where(outright, fleet.read("driver.desired_speed"), np.maximum(wanted, _CREEP))
+        for variable, values, sent in (
+            ("Speed", speed, fleet.sent_speed),
+            ("MaxSpeed", top_speed, fleet.sent_top_speed),
+        ):
+            rows = (ours & (np.abs(values - sent) > _RESEND)).nonzero()[0]
+            sent[rows] = values[rows]
+            self._link.set(variable, fleet.read("sumo_name")[rows].tolist(), sent[rows].tolist())
 
     def _read_back(self) -> np.ndarray:
         """Fill in the next state. Gives which vehicles simply drove, and did not arrive, park or teleport."""
-        fleet, link, simulation = self._fleet, self._link, self._link.api.simulation
+        fleet, simulation = self._fleet, self._link.api.simulation
         self._arrived = np.unique(self._rows_of(simulation.getArrivedIDList()))
         here = np.ones(fleet.count, bool)
         here[self._arrived] = False
@@ -94,7 +108,7 @@ class NetworkEngine(Engine):
         steady[self._rows_of((*simulation.getStartingTeleportIDList(), *simulation.getEndingTeleportIDList()))] = False
         fleet.next_speed[:] = np.where(steady, speed, fleet.speed)
         fleet.realised[:] = (fleet.next_speed - fleet.speed) / self._step
-        integrate(fleet.position, fleet.speed, fleet.realised, self._step, self._ballistic, fleet.next_position, fleet.next_speed)
+        self._integrate(fleet.realised)
         if np.isfinite(self.road.length):
             position = self._positions(place, along)
             known = steady & (position >= fleet.position)
@@ -103,7 +117,9 @@ class NetworkEngine(Engine):
             fleet.next_position[at_the_end] = np.maximum(fleet.next_position[at_the_end], self.road.length)
         else:
             position = fleet.next_position
-        fleet.lane_changes[:] += steady & (place != fleet.place) & (self._network.edge[place] == self._network.edge[fleet.place])
+        fleet.lane_changes[:] += (
+            steady & (place != fleet.place) & (self._network.edge[place] == self._network.edge[fleet.place])
+        )
         self._next = place, along, speed, position
         return steady
 
@@ -118,7 +134,9 @@ class NetworkEngine(Engine):
         with self._session.watching(time):
             simulation = self._link.api.simulation
             gone = set(simulation.getArrivedIDList())
-            self._settle([name for name in simulation.getDepartedIDList() if name not in gone], bool(len(self._arrived)))
+            self._settle(
+                [name for name in simulation.getDepartedIDList() if name not in gone], bool(len(self._arrived))
+            )
 
     def _settle(self, entered: Any, any_left: bool = False) -> None:
         fleet, network, api = self._fleet, self._network, self._link.api
@@ -126,7 +144,13 @@ class NetworkEngine(Engine):
             number, factor, burns_fuel = self._demand.take_in(api, name, self._time)
             position = self._positions(place, along) if np.isfinite(self.road.length) else 0.0
             fleet.add(number, 0, float(position), speed, np.inf)
-            fleet.place[-1], fleet.along[-1], fleet.speed_factor[-1], fleet.has_engine[-1] = place, along, factor, burns_fuel
+            fleet.place[-1], fleet.along[-1], fleet.speed_factor[-1], fleet.has_engine[-1] = (
+                place,
+                along,
+                factor,
+                burns_fuel,
+            )
+            fleet.sent_speed[-1] = -1.0
             self._ledger.entered[number] = self._time
         if entered or any_left:
             self._names = fleet.read("sumo_name").tolist()
@@ -186,7 +210,13 @@ class NetworkEngine(Engine):
             waiting = len(self._link.api.simulation.getPendingVehicles())
         self.collisions = figures["sumo_collisions"]
         share = self._capped / max(self._commands, 1)
-        return {"collisions": self.collisions, **figures, "waiting_to_enter": waiting, "capped_commands": self._capped, "capped_share": share}
+        return {
+            "collisions": self.collisions,
+            **figures,
+            "waiting_to_enter": waiting,
+            "capped_commands": self._capped,
+            "capped_share": share,
+        }
 
     def close(self) -> None:
         self._session.close()

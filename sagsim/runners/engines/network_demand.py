@@ -19,7 +19,12 @@ from sagsim.runners.roster import LEFT_TO_SUMO, Roster
 from sagsim.runners.scenario import Scenario
 
 # The classes that sagsim drives. Trams, bicycles, mopeds, emergency vehicles and the like stay SUMO's.
-_DRIVEN = set("passenger private taxi hov evehicle vip army authority delivery truck trailer bus coach motorcycle custom1 custom2".split())
+_DRIVEN = set(
+    (
+        "passenger private taxi hov evehicle vip army authority delivery truck trailer bus coach motorcycle custom1 "
+        "custom2"
+    ).split()
+)
 _BURNS_FUEL = _DRIVEN - {"evehicle"} | {"emergency", "moped"}
 _SAFE_TIME_GAP = 0.5  # s: SUMO's own time gap is lowered to this or the step, so that it caps only what is unsafe
 _SAFELY = 25  # speed mode: keep the safe speed, right of way and red lights
@@ -32,7 +37,9 @@ def open_network(scenario: Scenario) -> Network:
     try:
         paths = read_config(road.config).files("net-file") if road.config else [real_path(Path(str(road.network)))]
         check_file(paths[0], MAX_NETWORK_BYTES)
-        return _network(paths[0], paths[0].stat().st_mtime_ns, road.corridor, road.grade and tuple(road.grade), road.smoothing)
+        return _network(
+            paths[0], paths[0].stat().st_mtime_ns, road.corridor, road.grade and tuple(road.grade), road.smoothing
+        )
     except InputError as error:
         raise InputError(f"road: {error}") from None
 
@@ -49,7 +56,9 @@ class NetworkDemand:
         self._flow = isinstance(scenario.demand, schema.FlowDemand)
         if isinstance(scenario.demand, schema.FlowDemand):
             try:
-                self._route = route_between(network.net, *scenario.demand.edges) if scenario.demand.edges else network.edges
+                self._route = (
+                    route_between(network.net, *scenario.demand.edges) if scenario.demand.edges else network.edges
+                )
             except InputError as error:
                 raise InputError(f"demand.edges: {error}") from None
             self._lanes = [lane.getIndex() for lane in self._route[0].getLanes() if lane.allows("passenger")]
@@ -75,7 +84,10 @@ class NetworkDemand:
             self._write_flow(folder, begin)
             options["route-files"] = _FLOW
         sumo_files.write_view(folder, None)
-        options |= sumo_files.timing_options(scenario) | {"gui-settings-file": sumo_files.VIEW, "xml-validation": "never"}
+        options |= sumo_files.timing_options(scenario) | {
+            "gui-settings-file": sumo_files.VIEW,
+            "xml-validation": "never",
+        }
         options["end"] = begin + scenario.general.duration if scenario.general.duration else -1
         options["collision.mingap-factor"] = 0  # only touching is a collision, whatever gap a driver keeps
         sumo_files.write_config(folder / CONFIG, options)
@@ -88,7 +100,9 @@ class NetworkDemand:
             for name, vehicle in self._scenario.vehicles.items()
         ]
         children.append(element("route", {"id": "sagsim", "edges": " ".join(edge.getID() for edge in self._route)}))
-        for name, type_name, due, lane in zip(roster.rows["name"], roster.rows["type"], roster.trait("due"), self._starts.lane, strict=True):
+        for name, type_name, due, lane in zip(
+            roster.rows["name"], roster.rows["type"], roster.trait("due"), self._starts.lane, strict=True
+        ):
             start = {"depart": f"{begin + due:.3f}", "departLane": self._lanes[lane], "departSpeed": "max"}
             children.append(element("vehicle", {"id": name, "type": sumo_id(type_name), "route": "sagsim"} | start))
         write_xml(folder / _FLOW, "routes", children)

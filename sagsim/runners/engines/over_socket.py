@@ -16,7 +16,7 @@ from traci.connection import Connection
 from traci.exceptions import FatalTraCIError, TraCIException
 
 from sagsim.networks.sumo_programs import environment, missing_library, program, sumo_errors
-from sagsim.plugins.errors import InputError, RunError
+from sagsim.plugins.errors import InputError
 from sagsim.runners.engines.batches import Batches
 
 _ATTACH_PATIENCE = 10.0  # s for a SUMO that the user has just started to listen, and again to answer
