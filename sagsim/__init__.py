@@ -4,13 +4,40 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sagsim.api import run as run
-    from sagsim.plugins.contracts import Controller as Controller
+    from sagsim.api import run as run, sweep as sweep
+    from sagsim.calibration.entry import calibrate as calibrate, calibrate_scenario as calibrate_scenario, tune as tune
+    from sagsim.calibration.stability import stability as stability
+    from sagsim.calibration.validation import validate as validate
+    from sagsim.plugins.contracts import (
+        Controller as Controller,
+        Driver as Driver,
+        LaneChanger as LaneChanger,
+        LaneChanges as LaneChanges,
+        Measure as Measure,
+    )
+    from sagsim.plugins.errors import InputError as InputError, RunError as RunError, SagsimError as SagsimError
+    from sagsim.plugins.hooks import hookimpl as hookimpl
+    from sagsim.plugins.kernels import at as at, kernel as kernel
+    from sagsim.plugins.output import Output as Output
+    from sagsim.plugins.parameters import parameter as parameter
+    from sagsim.plugins.per_vehicle import (
+        Car as Car,
+        VehicleController as VehicleController,
+        VehicleDriver as VehicleDriver,
+    )
+    from sagsim.plugins.traffic import Traffic as Traffic
+    from sagsim.plugins.vehicles import Vehicles as Vehicles
+    from sagsim.runners.conformance import check_plugin as check_plugin
+    from sagsim.runners.environment import TrafficEnv as TrafficEnv
+    from sagsim.runners.results import Result as Result
+    from sagsim.runners.simulation import Simulation as Simulation
 
 # Each name is imported when first used, which keeps `sagsim --help` instant.
 _HOMES = {
     "api": "run sweep",
+    "calibration.entry": "calibrate calibrate_scenario tune",
     "calibration.stability": "stability",
+    "calibration.validation": "validate",
     "runners.conformance": "check_plugin",
     "runners.environment": "TrafficEnv",
     "plugins.contracts": "Controller Driver LaneChanger LaneChanges Measure",

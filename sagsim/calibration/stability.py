@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sagsim.plugins.errors import InputError
-from sagsim.report.page import COLOURS, GREY, Page, footer
+from sagsim.report.page import COLOURS, GREY, Page
+from sagsim.report.repeat import how_to_repeat
 from sagsim.runners.bench import LENGTH, Bench, Model
-from sagsim.runners.folders import staged, write_csv, write_summary
+from sagsim.runners.folders import staged, write_csv
 from sagsim.runners.loading import registry_with
-from sagsim.runners.results import jsonable, versions
-from sagsim.runners.schema import FORMAT
+from sagsim.runners.results import summary_for
 
 _STEP = 0.1  # s
 _PLATOON = 4  # vehicles for each probe; the last is the one that is read
@@ -96,6 +96,13 @@ def _margin(probe: _Probe, gap: np.ndarray, speed: np.ndarray) -> np.ndarray:
     return np.where(smooth, -by_speed / 2 - by_approach + by_gap / np.where(smooth, by_speed, 1), np.nan)
 
 
+def margin_at(model: Model, speed: float) -> float:
+    """The stability margin at one speed, or NaN where the analysis does not apply."""
+    probe, speeds = _Probe(model), np.array([speed])
+    gap = np.array([np.nan]) if _traits(model, speeds) else _equilibrium(probe, speeds)
+    return np.nan if np.isnan(gap[0]) else float(_margin(probe, gap, speeds)[0])
+
+
 def stability(
     model: Any, *, set: Mapping[str, Any] | None = None, plugins: Any = None, out: str | PathLike[str] | None = None
 ) -> pd.DataFrame:
@@ -126,21 +133,13 @@ def stability(
             "margin_1_s": margin,
         }
     )
-    summary = {
-        "format": FORMAT,
-        "kind": "stability",
-        "model": name,
-        "versions": versions(),
-        "parameters": chosen.subject.values,
-    }
+    summary: dict[str, Any] = {"model": name, "parameters": chosen.subject.values}
     summary |= {"verdict": verdict(name, table, traits), "applies": bool(np.isfinite(margin).any())}
     summary |= {"capacity_veh_h": table["flow_veh_h"].max(), "speeds": table.to_dict("records")}
-    table.attrs["summary"] = jsonable(summary)
+    table.attrs["summary"] = summary_for("stability", summary)
     if out is not None:
-        options = "".join(f" --set {key}={value}" for key, value in (set or {}).items())
-        _write(
-            table, Page(f"Stability of {name}", str(summary["verdict"]), f"sagsim stability {name}{options}"), Path(out)
-        )
+        repeat = how_to_repeat("stability", {"model": model, "set": set, "plugins": plugins})
+        _write(table, Page(f"Stability of {name}", summary["verdict"], repeat), Path(out))
     return table
 
 
@@ -183,7 +182,6 @@ def _ranges(speed: np.ndarray, where: np.ndarray) -> str:
 
 def _write(table: pd.DataFrame, page: Page, out: Path) -> None:
     summary = table.attrs["summary"]
-    page.footer = footer(summary)
     with staged(out) as folder:
         if table["gap_m"].notna().any():
             header = ["speed (m/s)", "gap (m)", "density (veh/km)", "flow (veh/h)", "margin (1/s)"]
@@ -203,5 +201,4 @@ def _write(table: pd.DataFrame, page: Page, out: Path) -> None:
                     axes.axhline(0, color=GREY, linewidth=0.6)
                     axes.set(xlabel="speed (m/s)", ylabel="stability margin (1/s)")
         write_csv(table, folder / "stability.csv")
-        write_summary(summary, folder)
-        page.write(folder)
+        page.publish(summary, folder)

@@ -2,7 +2,7 @@
 
 import typer
 
-from sagsim.cli import network, plugins, report, run, scenarios, stability, study, sweep
+from sagsim.cli import calibrate, network, plugins, report, run, scenarios, stability, study, sweep, tune, validate
 from sagsim.cli.terminal import guarded
 
 app = typer.Typer(
@@ -19,6 +19,9 @@ for command in (
     study.study,
     scenarios.scenarios,
     network.network,
+    calibrate.calibrate,
+    tune.tune,
+    validate.validate,
     stability.stability,
     report.report,
 ):

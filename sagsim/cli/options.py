@@ -5,10 +5,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from sagsim.plugins.errors import InputError
+
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name, a TOML file or a .sumocfg file.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key. Repeatable.")]
 Parameters = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Set a parameter. Repeatable.")]
 Engine = Annotated[str | None, Option(metavar="sumo|traci|native", help="What moves the vehicles. [default: sumo]")]
+FastestEngine = Annotated[str | None, Option(metavar="sumo|traci|native", help="[default: native, where it can]")]
+Ranges = Annotated[
+    list[str] | None, Option("--vary", metavar="KEY=LOW:HIGH", help="A key to search; add :log for ratios. Repeatable.")
+]
 Plugins = Annotated[
     list[Path] | None, Option("--plugin", metavar="FILE", help="Run a plugin file or folder. Repeatable.")
 ]
@@ -25,6 +31,16 @@ def assignments(settings: list[str] | None) -> dict[str, Any]:
     from sagsim.runners.draft import parse_value, split_assignment
 
     return {key: parse_value(value) for key, value in (split_assignment(text, "--set") for text in settings or ())}
+
+
+def texts(given: list[str] | None, option: str) -> dict[str, str]:
+    """A repeated KEY=TEXT option, in which no key may come twice."""
+    from sagsim.runners.draft import split_assignment
+
+    pairs = dict(split_assignment(text, option) for text in given or ())
+    if len(pairs) < len(given or ()):
+        raise InputError(f"{option} names a key twice. Give each once, with all its values.")
+    return pairs
 
 
 def scenario_options(settings: list[str] | None, plugins: list[Path] | None, controllers: list[str] | None) -> Any:

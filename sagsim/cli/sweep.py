@@ -7,7 +7,7 @@ from typer import Option
 
 from sagsim.cli import options
 from sagsim.cli.terminal import conclude, working
-from sagsim.plugins.errors import InputError, RunError
+from sagsim.plugins.errors import RunError
 
 
 def sweep(
@@ -18,7 +18,7 @@ def sweep(
     ] = None,
     seeds: Annotated[int, Option(min=1, metavar="N", help="Seeds for each point.")] = 1,
     settings: options.Set = None,
-    engine: Annotated[str | None, Option(metavar="sumo|traci|native", help="[default: native, where it can]")] = None,
+    engine: options.FastestEngine = None,
     plugins: options.Plugins = None,
     controllers: options.Controllers = None,
     jobs: options.Jobs = None,
@@ -27,12 +27,9 @@ def sweep(
 ) -> None:
     """Run a scenario over a grid of values and seeds, each run against its baseline."""
     from sagsim import api
-    from sagsim.runners.draft import split_assignment
     from sagsim.runners.folders import read_summary
 
-    varied = dict(split_assignment(text, "--vary") for text in vary or ())
-    if len(varied) < len(vary or ()):
-        raise InputError("--vary names a key twice. List its values once, with commas between.")
+    varied = options.texts(vary, "--vary")
     chosen = options.scenario_options(settings, plugins, controllers)
     with working() as progress:
         api.sweep(

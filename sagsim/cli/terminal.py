@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import shlex
 import signal
 import sys
 import time
@@ -14,6 +15,7 @@ from typing import Any
 import typer
 
 from sagsim.plugins.errors import InputError, SagsimError
+from sagsim.report.repeat import COMMAND
 
 _PLAIN_PROGRESS_EVERY = 5.0  # s, where standard error is not a terminal
 
@@ -42,6 +44,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         log = logging.getLogger("sagsim")
         log.handlers, log.propagate = [_Messages()], False
         log.setLevel(logging.INFO)
+        COMMAND.set(shlex.join(["sagsim", *sys.argv[1:]]))
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, _stop)
         for stream in (sys.stdout, sys.stderr):

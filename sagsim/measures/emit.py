@@ -15,7 +15,7 @@ from sagsim.plugins.vehicles import Vehicles
 
 GRAVITY = 9.81  # m/s²
 _LONGEST_CAR = 7.0  # m
-_COEFFICIENTS = (
+COEFFICIENTS = (
     "rolling rolling_by_speed drag mass base_rate speed_rate square_rate cube_rate work_rate idle_rate"
 ).split()
 
@@ -93,12 +93,12 @@ class Emit(Measure):
     idle_rate: float = parameter(0.299, "g/s", "alpha', while no power is needed", ge=0)
 
     def start(self, traffic: Traffic) -> None:
-        self._by_type = any(isinstance(getattr(self, name), np.ndarray) for name in _COEFFICIENTS)
+        self._by_type = any(isinstance(getattr(self, name), np.ndarray) for name in COEFFICIENTS)
         self._coefficients = self._table()
         self._long_as_cars: set[str] = set()
 
     def _table(self) -> np.ndarray:
-        return np.array(np.broadcast_arrays(*(getattr(self, name) for name in _COEFFICIENTS)), float).reshape(10, -1)
+        return np.array(np.broadcast_arrays(*(getattr(self, name) for name in COEFFICIENTS)), float).reshape(10, -1)
 
     def measure(self, cars: Vehicles, traffic: Traffic) -> None:
         fuel = cars.column("fuel_g", lambda new: self._on_entry(cars, traffic, new))

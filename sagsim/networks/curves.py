@@ -51,7 +51,9 @@ def read_grades(path: Path, smoothing: float) -> Points:
     """A CSV of distance against grade, or against height, which is smoothed over the given metres."""
     from sagsim.networks.heights import grades_from_heights
 
-    layout, table = read_table(path, {"grade": [POSITION, _GRADE], "height": [POSITION, _HEIGHT]}, headerless=True)
+    layout, table = read_table(
+        path, {"grade": [POSITION, _GRADE], "height": [POSITION, _HEIGHT]}, ("position", "grade")
+    )
     position = _rising(table, POSITION, "m")
     if layout == "grade":
         values = table.numbers(_GRADE, "fraction")
@@ -67,7 +69,7 @@ def read_grades(path: Path, smoothing: float) -> Points:
 
 def read_over_time(path: Path, unit: str) -> Points:
     """A CSV of time against flow (veh/h) or speed (m/s)."""
-    _, table = read_table(path, {"": [TIME, _OVER_TIME[unit]]}, headerless=True)
+    _, table = read_table(path, {"": [TIME, _OVER_TIME[unit]]}, ("time", _OVER_TIME[unit][0]))
     time, values = _rising(table, TIME, "s"), table.numbers(_OVER_TIME[unit], unit)
     if (values < 0).any():
         raise table.error(int(np.argmax(values < 0)), f"the {_OVER_TIME[unit][0]} is negative")

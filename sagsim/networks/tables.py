@@ -99,10 +99,10 @@ class Table:
         return found[0]
 
 
-def read_table(path: Path, layouts: Mapping[str, Sequence[Names]], headerless: bool = False) -> tuple[str, Table]:
+def read_table(path: Path, layouts: Mapping[str, Sequence[Names]], bare_header: Names = ()) -> tuple[str, Table]:
     """Read a table that has all the columns of one of the layouts, and say which that is.
 
-    With `headerless`, a file of bare numbers is taken to have the columns of the first layout.
+    A file of bare numbers is taken to be of the first layout, if it has as many columns as `bare_header` names.
     """
     check_file(path, MAX_TABLE_BYTES)
     bare = None
@@ -113,17 +113,10 @@ def read_table(path: Path, layouts: Mapping[str, Sequence[Names]], headerless: b
             for layout, columns in layouts.items():
                 if all(_matches(cells, names) for names in columns):
                     return layout, _table(path, cells, [*head[at + 1 :], *lines], delimiter, head[:at])
-        width = len(next(iter(layouts.values())))
-        if (
-            headerless
-            and not bare
-            and head
-            and all(len(c) == width and all(map(looks_numeric, c)) for _, c in head[:3])
-        ):
+        if not bare and head and all(len(c) == len(bare_header) and all(map(looks_numeric, c)) for _, c in head[:3]):
             bare = delimiter, [*head, *lines]
     if bare:
-        layout, columns = next(iter(layouts.items()))
-        return layout, _table(path, [names[0] for names in columns], bare[1], bare[0], [])
+        return next(iter(layouts)), _table(path, list(bare_header), bare[1], bare[0], [])
     wanted = "; or ".join(", ".join(names[0] for names in columns) for columns in layouts.values())
     raise InputError(f"{path}: no header was found with the columns needed: {wanted}.")
 

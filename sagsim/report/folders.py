@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sagsim.plugins.errors import InputError
-from sagsim.report.page import Page, footer, number
+from sagsim.report.page import Page, number
 from sagsim.report.run_page import add_traffic, recording_of, write_run_report
 from sagsim.report.sweep_page import write_sweep_report
 from sagsim.report.wording import control_name, label, shown_keys
-from sagsim.runners.folders import read_result, read_summary, staged, write_summary
-from sagsim.runners.results import figures, versions
-from sagsim.runners.schema import FORMAT
+from sagsim.runners.folders import read_result, read_summary, staged
+from sagsim.runners.results import figures, summary_for
 
 MOST_COMPARED = 12
 
@@ -49,15 +48,7 @@ def compare(folders: Sequence[Path], out: Path) -> None:
         [label(key), *(run.get(key) for run in numbers)] for key in shown_keys([result.summary for result in results])
     ]
     page.table("", ["", *names], [["Control", *(control_name(result.summary) for result in results)], *rows])
-    summary = {
-        "format": FORMAT,
-        "kind": "comparison",
-        "versions": versions(),
-        "runs": dict(zip(names, numbers, strict=True)),
-    }
-    page.footer = footer(summary)
     with staged(out) as folder:
         recordings = [recording_of(result, name) for result, name in zip(results, names, strict=True)]
         add_traffic(page, folder, recordings, results[0].tables.get("road"))
-        write_summary(summary, folder)
-        page.write(folder)
+        page.publish(summary_for("comparison", {"runs": dict(zip(names, numbers, strict=True))}), folder)

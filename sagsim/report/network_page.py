@@ -33,7 +33,7 @@ def survey(
 ) -> dict[str, Any]:
     check_file(source, MAX_NETWORK_BYTES)
     page = Page(f"The road of {source.name}", "", "sagsim run scenario.toml   # in this folder, to drive on it")
-    summary: dict[str, Any] = {"format": FORMAT, "kind": "network", "versions": versions(), "smoothing_m": smoothing}
+    summary: dict[str, Any] = {"smoothing_m": smoothing}
     kind = _kind_of(source)
     if (kind == "table" and ends) or (kind != "table" and lanes):
         raise InputError("--from and --to are for networks, and --lanes is for tables.")
@@ -133,7 +133,6 @@ def _fill_page(page: Page, summary: dict[str, Any], road: Corridor, network: Net
     page.answer = (
         f"The road{between} is {road.length / 1000:.2f} km long and has {count or 'no'} sag{'s' * (count != 1)}."
     )
-    page.footer = footer(summary)
     if deepest:
         change = 100 * (deepest.grade_after - deepest.grade_before)
         page.answer += f" The deepest runs from {deepest.start:,.0f} to {deepest.end:,.0f} m, where the grade rises by {change:.1f} points."

@@ -14,7 +14,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from sagsim.plugins.errors import InputError
-from sagsim.runners.folders import replacing
+from sagsim.runners.folders import replacing, write_summary
 
 REPORT = "report.html"
 _CONTENT = "figures/page.json"
@@ -70,6 +70,13 @@ class Page:
             with replacing(folder / "figures" / f"{name}.png") as path:
                 figure.savefig(path, dpi=130, format="png", metadata={"Software": None})
         self.blocks.append({"kind": "figure", "heading": heading, "name": name, "caption": caption})
+
+    def publish(self, summary: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """Write the page and its summary, and give the summary."""
+        self.footer = footer(summary)
+        self.write(folder)
+        write_summary(summary, folder)
+        return summary
 
     def write(self, folder: Path) -> Path:
         (folder / "figures").mkdir(exist_ok=True)

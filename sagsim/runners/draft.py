@@ -56,7 +56,7 @@ class Draft:
 
     def set(self, key: str, value: Any) -> None:
         """Set a dotted key; None takes it out. A number in the key picks from a list, as in road.grade.1.1."""
-        *parents, last = _split_key(key)
+        *parents, last = split_key(key)
         table: Any = self.tables
         try:
             for part in parents:
@@ -87,7 +87,7 @@ class Draft:
         return (path if path.exists() else base / Path(text.replace("\\", "/")).expanduser()).absolute()
 
 
-def _split_key(key: str) -> list[str]:
+def split_key(key: str) -> list[str]:
     parts = [quoted or bare.strip() for quoted, bare in re.findall(r'"([^"]+)"|([^."]+)', key)]
     if not parts:
         raise InputError(f'"{key}" is not a scenario key, such as controllers.jad.m.')

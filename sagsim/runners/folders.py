@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 import os
 import re
 import shutil
@@ -22,6 +23,7 @@ from sagsim.runners.results import Result, as_json
 from sagsim.runners.scenario import Scenario
 from sagsim.runners.schema import FORMAT
 
+_log = logging.getLogger("sagsim")
 SUMMARY = "summary.json"
 BASELINE = "baseline"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -73,6 +75,22 @@ def _publish(stage: Path, target: Path) -> None:
         raise RunError(f"{target} appeared while this ran, so these results are in {kept}.")
     else:
         stage.rename(target)
+
+
+def resumable(out: Path, kind: str) -> Path:
+    """Make the folder of a sweep or a search, or take up an earlier one. Gives where its finished runs are kept."""
+    kept = out / "runs"
+    if not (kept / f".{kind}").is_file():
+        check_free(out)
+    elif (out / SUMMARY).exists():
+        read_summary(out)
+        _log.info("%s is taken up again: its finished runs are kept, and its tables and report are replaced.", out)
+    try:
+        kept.mkdir(parents=True, exist_ok=True)
+        (kept / f".{kind}").touch()
+    except OSError as error:
+        raise InputError(f"{out} cannot be written: {error.strerror}.") from None
+    return kept
 
 
 @contextmanager

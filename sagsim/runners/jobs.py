@@ -44,9 +44,12 @@ class Job:
     objects: tuple[Entry, ...]  # plugins that were passed from Python
     inputs: tuple[Path, ...]
     installed: tuple[type, ...]  # the classes in use that come from other packages
+    seeds: int | None = None  # runs so many seeds in a row, and gives a list
 
     @classmethod
-    def of(cls, scenario: Scenario, engine: str | None = None, extract: Extract = summary_of) -> "Job":
+    def of(
+        cls, scenario: Scenario, engine: str | None = None, extract: Extract = summary_of, seeds: int | None = None
+    ) -> "Job":
         sources = scenario.registry.sources
         entries = [choice.entry for choice in scenario.choices]
         return cls(
@@ -58,6 +61,7 @@ class Job:
             tuple(entry for entry in entries if entry.origin == IN_MEMORY),
             tuple(_input_files(scenario)),
             tuple(entry.cls for entry in entries if entry.origin.startswith("package ")),
+            seeds,
         )
 
     @cached_property
@@ -66,7 +70,7 @@ class Job:
         extract = getattr(self.extract, "__qualname__", repr(self.extract))
         tables = self.tables | {"plugins": [], "description": ""}
         digest = hashlib.sha256(
-            json.dumps([tables, self.engine, extract, versions(), _own_code()], default=str).encode()
+            json.dumps([tables, self.engine, self.seeds, extract, versions(), _own_code()], default=str).encode()
         )
         for source in self.plugin_sources.values():
             digest.update(source)
@@ -109,7 +113,10 @@ class Job:
         for entry in self.objects:
             registry.add_object(entry.template or entry.cls, entry.name)
         scenario = check(replace(Draft.read(tables), name=self.name, label=self.name), registry)
-        return jsonable(self.extract(run_scenario(scenario, EngineOptions(self.engine), quiet=True)))
+        first, options = scenario.general.seed, EngineOptions(self.engine)
+        results = (run_scenario(scenario.with_seed(first + n), options, quiet=True) for n in range(self.seeds or 1))
+        kept = [jsonable(self.extract(result)) for result in results]
+        return kept if self.seeds else kept[0]
 
 
 def _with_paths(value: Any, moved: dict[str, str]) -> Any:

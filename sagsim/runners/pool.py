@@ -112,8 +112,7 @@ class Pool:
 
     def _on_cluster(self, jobs: dict[str, Job]) -> Iterator[tuple[str, Outcome]]:
         import cloudpickle
-        from distributed import KilledWorker
-        from distributed import as_completed as as_dask_completes
+        from distributed import KilledWorker, as_completed as as_dask_completes
 
         client: Any = self._client
         inputs: dict[tuple[Path, ...], Any] = {}

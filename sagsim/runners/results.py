@@ -79,6 +79,11 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(package) for name, package in names.items()}
 
 
+def summary_for(kind: str, content: dict[str, Any]) -> dict[str, Any]:
+    """The summary of any kind of result, as summary.json holds it."""
+    return jsonable({"format": FORMAT, "kind": kind, "versions": versions()} | content)
+
+
 def jsonable(value: Any) -> Any:
     """The value as JSON can hold it: plain types, and null for NaN and infinity."""
     if isinstance(value, dict):

@@ -29,6 +29,7 @@ class Roster:
         self.drivers: dict[str, Choice] = {}  # by group
         self.varied: dict[str, set[str]] = {}  # for each owner, the parameters that differ between vehicles
         self._open_ended = isinstance(scenario.demand, schema.SumoDemand)
+        self._scripted = getattr(scenario.demand, "leader_speed", None) is not None
         self._controllers = controllers
         self._eligible_so_far = dict.fromkeys(controllers, 0)
         self._by_type = self._choices_by_type()
@@ -98,6 +99,8 @@ class Roster:
             values = self._defaults[table] | own
             traits[these] = [values.get(name, np.nan) for name in self.traits]
             groups[these, self.groups.index(self._group_of_type[table] if ours else LEFT_TO_SUMO)] = 1
+        if self._scripted:  # vehicle 1 keeps to its script, whoever drives its type
+            groups[0, self.groups.index(LEFT_TO_SUMO)] = 0
         for owner, choice in self._by_type.items():
             for type_name, special in choice.by_type.items():
                 for key, value in special.items():
@@ -142,7 +145,7 @@ class Roster:
             eligible &= [vehicle in wanted for vehicle in names]
         elif equipment.types is None:
             eligible &= np.isin(tables, [key for key, vehicle in scenario.vehicles.items() if vehicle.keys.equippable])
-        if getattr(scenario.demand, "leader_speed", None) is not None:
+        if self._scripted:
             eligible[0] = False
         count = int(eligible.sum())
         if equipment.share < 1 and count:

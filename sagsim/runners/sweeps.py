@@ -10,20 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sagsim.plugins.errors import InputError
 from sagsim.runners.engines.session import EngineOptions
-from sagsim.runners.folders import SUMMARY, check_free, read_summary, write_csv, write_scenario, write_summary
+from sagsim.runners.folders import resumable, write_csv, write_scenario, write_summary
 from sagsim.runners.grid import grid
 from sagsim.runners.jobs import Job, fastest_engine
 from sagsim.runners.loading import Loaded
 from sagsim.runners.pool import Pool
-from sagsim.runners.results import differences, figures, jsonable, versions
+from sagsim.runners.results import differences, figures, jsonable, summary_for
 from sagsim.runners.scenario import Scenario
-from sagsim.runners.schema import FORMAT
 from sagsim.runners.single import prepare
 
 _log = logging.getLogger("sagsim")
-KEPT = "runs"
 
 
 @dataclass
@@ -58,17 +55,8 @@ def _cell(value: Any) -> Any:
 
 
 def open_folder(out: Path, plan: Plan) -> Path:
-    """Make a sweep's folder, or take up an earlier one. Gives the folder in which finished runs are kept."""
-    kept = out / KEPT
-    if not (kept / ".sagsim").is_file():
-        check_free(out)
-    elif (out / SUMMARY).exists():
-        read_summary(out)
-    try:
-        kept.mkdir(parents=True, exist_ok=True)
-        (kept / ".sagsim").touch()
-    except OSError as error:
-        raise InputError(f"{out} cannot be written: {error.strerror}.") from None
+    """Gives where finished runs are kept, and says how those that are there already fit the plan."""
+    kept = resumable(out, "sweep")
     wanted = {job.fingerprint for job in (*plan.jobs, *plan.baselines) if job}
     earlier = {path.stem for path in kept.glob("*.json")}
     if earlier & wanted:
@@ -78,7 +66,7 @@ def open_folder(out: Path, plan: Plan) -> Path:
     if earlier - wanted:
         _log.warning(
             "%d earlier runs in %s are not part of this sweep: the values, the scenario, a plugin or sagsim changed. "
-            "They stay in %s, but the tables and the report are replaced.",
+            "They stay in %s.",
             *(len(earlier - wanted), out, kept),
         )
     return kept
@@ -105,16 +93,10 @@ def run_plan(plan: Plan, pool: Pool) -> tuple[pd.DataFrame, dict[str, Any]]:
     runs["error"] = runs.pop("error")
     errors = runs["error"].dropna()
     failure = [f"{len(errors)} of {len(runs)} runs failed. The first: {errors.iloc[0]}"] if len(errors) else []
-    summary = {"format": FORMAT, "kind": "sweep", "scenario": plan.scenario.name, "engine": plan.jobs[0].engine}
-    summary |= {
-        "versions": versions(),
-        "vary": plan.vary,
-        "seeds": plan.seeds,
-        "runs": len(runs),
-        "failed": len(errors),
-    }
+    summary: dict[str, Any] = {"scenario": plan.scenario.name, "engine": plan.jobs[0].engine, "vary": plan.vary}
+    summary |= {"seeds": plan.seeds, "runs": len(runs), "failed": len(errors)}
     summary |= {"warnings": failure + list(warnings)[:5], "means": means(runs, list(plan.vary)).to_dict("records")}
-    return runs, jsonable(summary)
+    return runs, summary_for("sweep", summary)
 
 
 def means(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

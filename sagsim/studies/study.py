@@ -6,20 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sagsim import api
+from sagsim.calibration.identities import SAME, greatest_difference
 from sagsim.plugins.errors import InputError, nearest
 from sagsim.report.checks import Check, add_checks
-from sagsim.report.page import Page, footer
-from sagsim.runners.folders import staged, write_summary
+from sagsim.report.page import Page
+from sagsim.runners.folders import staged
 from sagsim.runners.pool import Pool
-from sagsim.runners.results import Result, jsonable, versions
-from sagsim.runners.schema import FORMAT
+from sagsim.runners.results import Result, summary_for
 from sagsim.runners.single import Progress
 
 STUDIES = ("jad", "acc", "stop-and-go", "assimilation")  # each is a module here with conduct(study)
-_SAME = 1e-6
 
 
 @dataclass
@@ -46,10 +43,8 @@ class Study:
         native, on_sumo = (
             self.run(f"one case on {name}", scenario, changes, name, **options) for name in ("native", "sumo")
         )
-        ours, theirs = (result.vehicles.select_dtypes("number").to_numpy(float) for result in (native, on_sumo))
-        same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
-        difference = float(np.abs(ours[~same] - theirs[~same]).max(initial=0.0))
-        self.checks.append(Check.near(f"SUMO against native, {case}: greatest difference", difference, 0, _SAME))
+        difference = greatest_difference(native, on_sumo)
+        self.checks.append(Check.near(f"SUMO against native, {case}: greatest difference", difference, 0, SAME))
         return on_sumo
 
 
@@ -68,16 +63,5 @@ def run_study(
     with staged(out) as folder, Pool(jobs, scheduler, progress=progress) as pool:
         study = Study(folder, pool, full, page)
         module.conduct(study)
-        summary = {
-            "format": FORMAT,
-            "kind": "study",
-            "study": name,
-            "full": full,
-            "versions": versions(),
-            **study.summary,
-        }
-        summary = jsonable(summary | {"checks": add_checks(page, study.checks)})
-        page.footer = footer(summary)
-        write_summary(summary, folder)
-        page.write(folder)
-    return summary
+        summary = {"study": name, "full": full, **study.summary, "checks": add_checks(page, study.checks)}
+        return page.publish(summary_for("study", summary), folder)

@@ -26,7 +26,7 @@ _DRIVEN = set(
     ).split()
 )
 _BURNS_FUEL = _DRIVEN - {"evehicle"} | {"emergency", "moped"}
-_SAFE_TIME_GAP = 0.5  # s: SUMO's own time gap is lowered to this or the step, so that it caps only what is unsafe
+_SAFE_TIME_GAP = 0.8  # s: SUMO's own time gap is lowered to this or the step, so that it caps only what is unsafe
 _SAFELY = 25  # speed mode: keep the safe speed, right of way and red lights
 _FLOW = "flow.rou.xml"
 

@@ -1,0 +1,111 @@
+"""Finding the parameters with which a model keeps the measured gaps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sagsim.calibration.lockstep import Objective, in_lockstep
+from sagsim.calibration.replay import Replay
+from sagsim.plugins.errors import InputError, nearest
+from sagsim.plugins.parameters import fit_range, validate
+from sagsim.plugins.registry import BUILT_IN
+from sagsim.runners.scenario import Choice
+
+Ranges = dict[str, tuple[float, float]]
+GRADIENT = ("grade_sensitivity", "grade_compensation_rate")
+_CANDIDATES = 10  # for each parameter
+_GENERATIONS = 400
+_AT_BOUND = 0.01  # of the range
+_SPREAD = 5  # a parameter without a range is searched from its default over this to its default times this
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The best parameters for a group of pairs."""
+
+    pairs: np.ndarray
+    values: dict[str, float]
+    error: float  # m, the mean over the pairs of the gap's root mean square error
+    on_bound: list[str]
+    undetermined: list[str]
+
+
+def ranges_to_fit(model: Choice, asked: Mapping[str, Any] | None, graded: bool) -> Ranges:
+    """`asked` names parameters, each with its range or None. Without it, all that are not set are fitted."""
+    fields, name = model.entry.parameters.model_fields, model.entry.name
+    declared = {key: fit_range(fields[key]) for key in model.numeric}
+    guess = model.entry.origin != BUILT_IN or not any(declared.values())
+    usual = [
+        key for key in model.numeric if (declared[key] or (guess and model.values[key])) and key not in model.given
+    ]
+    ranges = {}
+    for key, wanted in (asked or dict.fromkeys(key for key in usual if graded or key not in GRADIENT)).items():
+        if key not in declared:
+            raise InputError(f"--fit: {key} is not a parameter of {name} that can be fitted. {nearest(key, declared)}")
+        ends = wanted or declared[key] or sorted((model.values[key] / _SPREAD, model.values[key] * _SPREAD))
+        low, high = (getattr(validate(model.entry.parameters, model.values | {key: end}, name), key) for end in ends)
+        if low >= high:
+            raise InputError(f"--fit: {key} needs a range from a lower to a higher value, as in {key}=0.5:2.")
+        ranges[key] = low, high
+    if not ranges:
+        raise InputError(f"{name} has no parameter left to fit. Name one with --fit NAME=LOW:HIGH.")
+    return ranges
+
+
+def fit(
+    replay: Replay, groups: Sequence[np.ndarray], ranges: Ranges, seed: int, progress: Callable[[float, str], None]
+) -> list[Fit]:
+    """Differential evolution for each group of pairs. The model's own values are among the first candidates."""
+    from scipy.optimize import differential_evolution
+
+    names, bounds = list(ranges), np.array(list(ranges.values()))
+    margin = 1e-9 * np.ptp(bounds, axis=1)  # SciPy's scaling can round a value on a bound to one past it
+    start = np.clip([replay.model.subject.values[name] for name in names], bounds[:, 0] + margin, bounds[:, 1] - margin)
+    settings = {"popsize": _CANDIDATES, "maxiter": _GENERATIONS, "tol": 0.002, "atol": 1e-4, "polish": False}
+    rounds = 0
+
+    def search(objective: Objective) -> Any:
+        return differential_evolution(
+            objective, bounds, x0=start, rng=seed, vectorized=True, updating="deferred", recombination=0.9, **settings
+        )
+
+    def score(asked: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+        nonlocal rounds
+        pair = [np.tile(groups[index], candidates.shape[1]) for index, candidates in asked.items()]
+        values = np.hstack([np.repeat(candidates, len(groups[index]), axis=1) for index, candidates in asked.items()])
+        errors = replay.errors(np.concatenate(pair), dict(zip(names, np.ascontiguousarray(values), strict=True)))
+        parts = np.split(errors, np.cumsum([len(rows) for rows in pair])[:-1])
+        rounds += 1
+        progress(rounds / (rounds + 40), f"{rounds} generations tried")
+        return {
+            index: part.reshape(-1, len(groups[index])).mean(axis=1) for index, part in zip(asked, parts, strict=True)
+        }
+
+    results = in_lockstep([search] * len(groups), score)
+    progress(1, f"{rounds} generations tried")
+    return [
+        _judge(replay, group, ranges, result.x, float(result.fun))
+        for group, result in zip(groups, results, strict=True)
+    ]
+
+
+def _judge(replay: Replay, group: np.ndarray, ranges: Ranges, best: np.ndarray, error: float) -> Fit:
+    """A parameter is undetermined if a change of a quarter, with the others making up for it, hardly moves the gaps."""
+    low, high = np.array(list(ranges.values())).T
+    size = np.maximum(np.abs(best), 0.1 * (high - low))
+    nudge = 0.01 * np.minimum(size, high - low) * np.where(best < (low + high) / 2, 1, -1)
+    candidates = np.repeat(np.column_stack([best, best[:, None] + np.diag(nudge)]), len(group), axis=1)
+    gaps = replay.gaps(np.tile(group, len(best) + 1), dict(zip(ranges, np.ascontiguousarray(candidates), strict=True)))
+    series = np.nan_to_num(np.concatenate(gaps).reshape(len(best) + 1, -1), posinf=0, neginf=0)
+    effects = ((series[1:] - series[0]) * (0.25 * size / nudge)[:, None]).T
+    undetermined = []
+    for index, name in enumerate(ranges):
+        own, others = effects[:, index], np.delete(effects, index, axis=1)
+        unexplained = own - others @ np.linalg.lstsq(others, own, rcond=1e-6)[0]
+        if np.sqrt(np.mean(unexplained**2)) < max(0.05 * error, 1e-3):
+            undetermined.append(name)
+    near = np.minimum(best - low, high - best) < _AT_BOUND * (high - low)
+    on_bound = [name for name, is_near in zip(ranges, near, strict=True) if is_near]
+    return Fit(group, dict(zip(ranges, best.tolist(), strict=True)), error, on_bound, undetermined)
