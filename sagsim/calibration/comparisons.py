@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -38,9 +39,9 @@ def compare_drivers(runs: Mapping[str, Result], page: Page, folder: Path) -> dic
         for name, run in runs.items()
     }
     caption = (
-        "Only our IDM+ has drivers who are slow to make up for the grade, so only it jams at the sag itself. SUMO's IDM "
-        "and EIDM ignore the slope, and keep longer gaps than IDM+, so a dense platoon spreads out. Krauss dawdles at "
-        "random, and KraussPS also loses some of its top acceleration on a climb."
+        "Only our IDM+ has drivers who are slow to make up for the grade, so only it jams at the sag. SUMO's IDM "
+        "and EIDM ignore the slope, and keep longer gaps than IDM+, so a dense platoon spreads out. Krauss dawdles "
+        "at random, and KraussPS also loses some of its top acceleration on a climb."
     )
     header = ["", "mean travel time (s)", "fuel (kg)", "lowest speed (m/s)", "collisions"]
     page.table("Drivers at the sag", header, [[name, *row.values()] for name, row in figures.items()], caption)
@@ -67,7 +68,7 @@ def compare_accs(runs: Mapping[str, Result], page: Page, folder: Path) -> dict[s
         for name, states in followers.items()
     }
     caption = (
-        "Eight cars behind a leader that brakes from 25 to 15 m/s. A lowest speed under 15 m/s means that the disturbance "
+        "Eight cars behind a leader that brakes from 25 to 15 m/s. Under 15 m/s, the disturbance "
         "grew. Ours follow Goñi-Ros et al., and SUMO's follow Milanés and Shladover: other laws, with other gains."
     )
     header = ["", "lowest speed (m/s)", "least gap (m)", "hardest braking (m/s²)", "collisions"]
@@ -79,7 +80,7 @@ def compare_accs(runs: Mapping[str, Result], page: Page, folder: Path) -> dict[s
         for axes, (name, run) in zip(grid, runs.items(), strict=False):
             for number, states in run.trajectories.query("time_s >= 55").groupby("id"):
                 look = {"color": "black"} if number == 1 else {"color": COLOURS[0], "alpha": 1 if number == 9 else 0.25}
-                axes.plot(states["time_s"], states["speed_m_s"], **look)
+                axes.plot(states["time_s"], states["speed_m_s"], "-", **look)
             axes.set_title(name)
         for axes in grid[len(runs) :]:
             axes.set_visible(False)
@@ -107,8 +108,8 @@ def compare_fuel(run: Result, page: Page, folder: Path) -> dict[str, float]:
     rows = states[["speed_m_s", "acceleration_m_s2", "grade"]].to_numpy().tolist()
     car = tuple(getattr(emit.Emit, name) for name in emit.COEFFICIENTS)
     ours: dict[str, Callable[..., float]] = {
-        "EMIT, published": lambda *state: emit.fuel_rate(*state, False, car),  # type: ignore[call-arg]
-        "EMIT, physical": lambda *state: emit.fuel_rate(*state, True, car),  # type: ignore[call-arg]
+        "EMIT, published": partial(emit.fuel_rate, physical=False, coefficients=car),
+        "EMIT, physical": partial(emit.fuel_rate, physical=True, coefficients=car),
         "VT-Micro": lambda speed, acceleration, _: _PETROL * vt_micro.fuel_rate(speed, acceleration),
     }
     rates = pd.DataFrame({name: [rate(*row) for row in rows] for name, rate in ours.items()}, states.index)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sagsim.networks.curves import POSITION
-from sagsim.networks.tables import Table, read_table
+from sagsim.networks.tables import Names, Table, read_table
 from sagsim.plugins.errors import InputError
 from sagsim.plugins.units import quantity
 
@@ -76,6 +76,7 @@ def _read_one(path: Path, notes: list[str]) -> tuple[pd.DataFrame, bool]:
     cells = table.text(_TIME)
     by_clock = ":" in cells[0]
     time = _clock_times(table, cells) if by_clock else table.numbers(_TIME, "s")
+    columns: dict[str, tuple[Names, str, str]]
     if layout in pems:
         columns = {"flow": (("AggFlow",), "veh/h", "veh/5min"), "speed": (("AggSpeed",), "m/s", "mph")}
         position = table.numbers(_POSTMILE, "m", "mi")

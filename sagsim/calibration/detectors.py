@@ -15,6 +15,7 @@ from sagsim.plugins.errors import InputError
 from sagsim.report.page import COLOURS, GREY, Page, number
 from sagsim.runners.engines.session import EngineOptions
 from sagsim.runners.folders import write_csv, write_scenario
+from sagsim.runners.grid import spread
 from sagsim.runners.jobs import Job, fastest_engine
 from sagsim.runners.loading import Loaded
 from sagsim.runners.pool import Pool
@@ -109,7 +110,7 @@ class DetectorFit:
         if on_bound:
             self.warnings.append(f"On a bound: {', '.join(on_bound)}. Widen its range.")
             _log.warning("%s", self.warnings[-1])
-        summary = {"scenario": self._loaded.draft.name, "parameters": best, "on_bound": on_bound}
+        summary: dict[str, Any] = {"scenario": self._loaded.draft.name, "parameters": best, "on_bound": on_bound}
         summary |= {"readings": len(self._measured), "runs": len(tried), **self._score(after)}
         summary |= {"before": self._score(before), "warnings": self.warnings}
         write_scenario(self._loaded.scenario(best), folder)
@@ -161,9 +162,9 @@ class DetectorFit:
         rows = [[key.name, key.before, summary["parameters"][key.name], key.low, key.high] for key in self.keys]
         rows += [[label, summary["before"][key], summary[key], "", ""] for key, label in figures.items()]
         page.table("", ["", "before", "fitted", "from", "to"], rows)
-        stations = np.unique(after["position"])
-        stations = stations[np.unique(np.linspace(0, len(stations) - 1, _PANELS).round().astype(int))]
-        caption = "Some of the stations. readings.csv has them all."
+        by_speed = after.groupby("position")["speed"].mean().sort_values().index
+        stations = np.sort(by_speed[spread(len(by_speed), _PANELS)])
+        caption = "Some of the stations, the slowest among them. readings.csv has them all."
         with page.figure(folder, "detectors", "Measured and simulated", caption, 5) as figure:
             grid = figure.subplots(2, len(stations), sharex=True, sharey="row", squeeze=False)
             for line, (name, unit) in zip(grid, (("flow", "veh/h"), ("speed", "m/s")), strict=True):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -57,38 +59,63 @@ def ranges_to_fit(model: Choice, asked: Mapping[str, Any] | None, graded: bool) 
 def fit(
     replay: Replay, groups: Sequence[np.ndarray], ranges: Ranges, seed: int, progress: Callable[[float, str], None]
 ) -> list[Fit]:
-    """Differential evolution for each group of pairs. The model's own values are among the first candidates."""
-    from scipy.optimize import differential_evolution
-
-    names, bounds = list(ranges), np.array(list(ranges.values()))
-    margin = 1e-9 * np.ptp(bounds, axis=1)  # SciPy's scaling can round a value on a bound to one past it
-    start = np.clip([replay.model.subject.values[name] for name in names], bounds[:, 0] + margin, bounds[:, 1] - margin)
-    settings = {"popsize": _CANDIDATES, "maxiter": _GENERATIONS, "tol": 0.002, "atol": 1e-4, "polish": False}
+    """Differential evolution for each group of pairs."""
+    names, defaults = list(ranges), replay.model.subject.values
+    plans = [(owner, box) for owner, group in enumerate(groups) for box in _boxes(replay, group, ranges)]
     rounds = 0
-
-    def search(objective: Objective) -> Any:
-        return differential_evolution(
-            objective, bounds, x0=start, rng=seed, vectorized=True, updating="deferred", recombination=0.9, **settings
-        )
 
     def score(asked: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
         nonlocal rounds
-        pair = [np.tile(groups[index], candidates.shape[1]) for index, candidates in asked.items()]
-        values = np.hstack([np.repeat(candidates, len(groups[index]), axis=1) for index, candidates in asked.items()])
+        own = {index: groups[plans[index][0]] for index in asked}
+        pair = [np.tile(own[index], candidates.shape[1]) for index, candidates in asked.items()]
+        values = np.hstack([np.repeat(candidates, len(own[index]), axis=1) for index, candidates in asked.items()])
         errors = replay.errors(np.concatenate(pair), dict(zip(names, np.ascontiguousarray(values), strict=True)))
         parts = np.split(errors, np.cumsum([len(rows) for rows in pair])[:-1])
         rounds += 1
-        progress(rounds / (rounds + 40), f"{rounds} generations tried")
-        return {
-            index: part.reshape(-1, len(groups[index])).mean(axis=1) for index, part in zip(asked, parts, strict=True)
-        }
+        progress(rounds / (rounds + 40), f"generation {rounds}")
+        return {index: part.reshape(-1, len(own[index])).mean(axis=1) for index, part in zip(asked, parts, strict=True)}
 
-    results = in_lockstep([search] * len(groups), score)
-    progress(1, f"{rounds} generations tried")
-    return [
-        _judge(replay, group, ranges, result.x, float(result.fun))
-        for group, result in zip(groups, results, strict=True)
-    ]
+    results = in_lockstep([partial(_evolve, box, defaults, seed) for _, box in plans], score)
+    progress(1, f"generation {rounds}")
+    fits = []
+    for owner, group in enumerate(groups):
+        own = [result for plan, result in zip(plans, results, strict=True) if plan[0] == owner]
+        best = min(own, key=itemgetter("fun"))
+        fits.append(_judge(replay, group, ranges, best.x, float(best.fun)))
+    return fits
+
+
+def _boxes(replay: Replay, group: np.ndarray, ranges: Ranges) -> list[Ranges]:
+    """The ranges to search. Cruising at the desired speed makes a minimum too narrow to find, so it gets its own."""
+    speed = np.concatenate([replay.pairs[index].speed for index in group])
+    cruising = speed[speed > 0.998 * np.quantile(speed, 0.98)]
+    low, high = ranges.get("desired_speed", (0, 0))
+    if len(cruising) < 0.1 * len(speed) or not low < (top := float(np.median(cruising))) < high:
+        return [ranges]
+    return [ranges, ranges | {"desired_speed": (max(0.999 * top, low), min(1.001 * top, high))}]
+
+
+def _evolve(ranges: Ranges, defaults: Mapping[str, float], seed: int, objective: Objective) -> Any:
+    """The model's own values are among the first candidates."""
+    from scipy.optimize import differential_evolution
+
+    bounds = np.array(list(ranges.values()))
+    margin = 1e-9 * np.ptp(bounds, axis=1)  # SciPy's scaling can round a value on a bound to one past it
+    start = np.clip([defaults[name] for name in ranges], bounds[:, 0] + margin, bounds[:, 1] - margin)
+    return differential_evolution(
+        objective,
+        bounds,
+        x0=start,
+        rng=seed,
+        popsize=_CANDIDATES,
+        maxiter=_GENERATIONS,
+        recombination=0.9,
+        tol=0.002,
+        atol=1e-4,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
 
 
 def _judge(replay: Replay, group: np.ndarray, ranges: Ranges, best: np.ndarray, error: float) -> Fit:

@@ -24,7 +24,7 @@ _PERIOD = 60.0  # s
 
 
 def idm_positions(model: str, parameters: Mapping[str, float]) -> np.ndarray:
-    """Of 20 vehicles for 300 s at a 0.1 s step, behind a leader that brakes and speeds up. SUMO moves its own models."""
+    """Of 20 vehicles for 300 s at a 0.1 s step, behind a leader that brakes and speeds up."""
     top = parameters["desired_speed"]
     leader = [[time, round(share * top)] for time, share in ((10, 0.8), (20, 0.3), (60, 0.3), (90, 0.9), (200, 0.5))]
     scenario = {
@@ -104,7 +104,7 @@ def output_checks(loaded: Loaded) -> list[Check]:
         Check.near(
             "Our loops against SUMO's: greatest difference in a count", _apart(counts, theirs["nVehEntered"]), 0, SAME
         ),
-        # We take the speed within a step as steady, and SUMO as changing. That moves a crossing by a small part of a step.
+        # We take the speed within a step as steady, and SUMO as changing. That shifts a crossing a little.
         Check.near(
             "Our loops against SUMO's: greatest difference in occupancy",
             _apart(ours_by_period["occupancy"], theirs["occupancy"] / 100),

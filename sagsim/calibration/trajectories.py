@@ -16,6 +16,7 @@ from sagsim.calibration.stability import margin_at
 from sagsim.calibration.trajectory_files import TrajectoryReader, trajectory_paths
 from sagsim.plugins.errors import InputError, RunError
 from sagsim.runners.bench import Model
+from sagsim.runners.grid import spread
 from sagsim.runners.single import Progress
 
 _log = logging.getLogger("sagsim")
@@ -49,7 +50,7 @@ def calibrate_model(
         raise InputError(f"--max-pairs should be from 1 to {MOST_PAIRS}, not {most}.")
     files, test = trajectory_paths(files), trajectory_paths(test)
     warnings = [f"{path} is both fitted and held out." for path in sorted(set(files) & set(test))[:1]]
-    train, held_out = (_spread(reader.read(paths), most, warnings) if paths else [] for paths in (files, test))
+    train, held_out = (_thin(reader.read(paths), most, warnings) if paths else [] for paths in (files, test))
     warnings += reader.warnings
     if reader.rows_used < reader.rows:
         warnings.append(
@@ -78,17 +79,17 @@ def calibrate_model(
     return result
 
 
-def _spread(pairs: list[Pair], most: int, warnings: list[str]) -> list[Pair]:
+def _thin(pairs: list[Pair], most: int, warnings: list[str]) -> list[Pair]:
     if len(pairs) > most:
         warnings.append(f"Of {len(pairs):,} pairs, {most} are used, evenly spread. For more, raise --max-pairs.")
-    return [pairs[index] for index in np.unique(np.linspace(0, len(pairs) - 1, most).round().astype(int))]
+    return [pairs[index] for index in spread(len(pairs), most)]
 
 
 def _score(replay: Replay, part: str, values: Sequence[dict[str, float]], result: Calibration) -> list[dict[str, Any]]:
     rows = np.arange(len(replay.pairs))
     fitted = {name: np.array([own[name] for own in values]) for name in values[0]}
     before, after = replay.errors(rows, {}), replay.errors(rows, fitted)
-    times = map(replay.times, rows)
+    times = map(replay.times, range(len(rows)))
     result.curves += zip(
         replay.pairs, [part] * len(rows), times, replay.gaps(rows, {}), replay.gaps(rows, fitted), strict=True
     )

@@ -11,6 +11,7 @@ from sagsim.plugins.parameters import unit_of
 from sagsim.report.page import COLOURS, GREY, Page, number
 from sagsim.runners.bench import Model
 from sagsim.runners.folders import as_toml, write_csv
+from sagsim.runners.grid import spread
 
 FRAGMENT = "fitted.toml"
 _PANELS = 9
@@ -70,7 +71,7 @@ def _add_vehicles(summary: dict[str, Any], page: Page, folder: Path) -> None:
 
 def _draw_gaps(result: Calibration, page: Page, folder: Path) -> None:
     errors = result.pairs["gap_rmse_m"].to_numpy()
-    shown = np.argsort(errors)[np.unique(np.linspace(0, len(errors) - 1, _PANELS).round().astype(int))]
+    shown = np.argsort(errors)[spread(len(errors), _PANELS)]
     columns = min(len(shown), 3)
     lines = -(-len(shown) // columns)
     caption = "Pairs from the best fit to the worst. pairs.csv has the error of each."

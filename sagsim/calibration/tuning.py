@@ -9,6 +9,7 @@ import pandas as pd
 from sagsim.calibration.keys import Key, keys_to_search
 from sagsim.plugins.errors import InputError, RunError, nearest
 from sagsim.runners.engines.session import EngineOptions
+from sagsim.runners.grid import spread
 from sagsim.runners.jobs import Job, fastest_engine
 from sagsim.runners.limits import MAX_SWEEP_RUNS
 from sagsim.runners.loading import Loaded
@@ -75,7 +76,7 @@ class Tuning:
             raise RunError(f"Every trial had a fault. The first: {trials['fault'].iloc[0]}")
         last = sound[self.objectives[-1]]
         front = sound[last < last.cummin().shift(fill_value=np.inf)]
-        return front.iloc[np.unique(np.linspace(0, len(front) - 1, _MOST_FINALISTS).round().astype(int))]
+        return front.iloc[spread(len(front), _MOST_FINALISTS)]
 
     def score_afresh(self, pool: Pool, finalists: pd.DataFrame, seeds: int) -> list[dict[str, Any]]:
         """On seeds that the search never saw: each case's means, and its paired change against the values before."""

@@ -17,7 +17,7 @@ FRAGMENT = "tuned.toml"
 def describe_tuning(
     tuning: Tuning, trials: pd.DataFrame, scores: list[dict[str, Any]], page: Page, folder: Path
 ) -> dict[str, Any]:
-    """Gives the summary. Its `parameters` are those of the finalist that the search found best in the first objective."""
+    """Gives the summary. Its `parameters` are those that the search found best in the first objective."""
     objectives, names = tuning.objectives, [key.name for key in tuning.keys]
     finalists = [score for score in scores if score["case"] not in (BEFORE, NO_CONTROL)]
     best, seeds = finalists[0], int(scores[0]["runs"])
@@ -81,4 +81,4 @@ def _draw(tuning: Tuning, trials: pd.DataFrame, page: Page, folder: Path) -> Non
                 axes.label_outer()
     if len(objectives) == 2:
         with page.figure(folder, "trade", "The trade between the two", caption) as figure:
-            scatter(figure.subplots(), *objectives)
+            scatter(figure.subplots(), objectives[0], objectives[1])

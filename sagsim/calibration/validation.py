@@ -20,7 +20,7 @@ from sagsim.runners.results import Result, summary_for
 from sagsim.runners.scenario import Scenario
 from sagsim.runners.single import Progress, prepare, run_scenario
 
-_RECORDED = {"measures.trajectories": {}, "measures.travel-time": {}}
+_RECORDED: dict[str, Any] = {"measures.trajectories": {}, "measures.travel-time": {}}
 
 
 def validate(
@@ -43,7 +43,7 @@ def validate(
         sag = Loaded(_small_sag(), loaded.registry)
         sag.draft.tables["controllers"] = _controllers(own)
         page.warnings.append(
-            f"The engines are compared on {own.label}. The rest needs a graded corridor of one lane, and uses sag-jad's."
+            f"The engines are compared on {own.label}. The rest needs one graded lane, and uses sag-jad's."
         )
     with tempfile.TemporaryDirectory(prefix="sagsim-") as scratch, staged(Path(out or Path(scratch, "out"))) as folder:
         runner = _Runner(Path(scratch), progress)

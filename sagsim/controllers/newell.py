@@ -98,8 +98,8 @@ class Automated(Controller):
 
     def control(self, cars: Vehicles, traffic: Traffic) -> np.ndarray:
         command, error = cars.state("command"), _error(self.spacing_noise, cars, traffic)
-        own = map(cars.driver, ("desired_speed", "min_gap", "time_gap"))
-        _newell(self.perceived_gap(cars, traffic), error, cars.speed, cars.speed_limit, *own, traffic.step, command)  # type: ignore[call-arg]
+        own = cars.driver("desired_speed"), cars.driver("min_gap"), cars.driver("time_gap")
+        _newell(self.perceived_gap(cars, traffic), error, cars.speed, cars.speed_limit, *own, traffic.step, command)
         if self.guard:
             _guard(cars.gap, cars.speed, cars.leader_speed, self.guard_deceleration, traffic.step, command)
         return command

@@ -59,6 +59,7 @@ def report_absorbers(absorbers: list[Absorber], output: Output) -> None:
     table = {name: [row[index] for row in rows] for index, name in enumerate(names)}
     output.table("absorbers", table)
     for absorber in absorbers:
-        output.mark("absorbing vehicle", *np.transpose(absorber.path), line=True)
+        time, position = np.transpose(absorber.path)
+        output.mark("absorbing vehicle", time, position, line=True)
     output.mark("slow-in starts", table["start_time_s"], table["start_position_m"])
     output.mark("slow-in ends", table["end_time_s"], table["end_position_m"])

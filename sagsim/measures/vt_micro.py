@@ -75,9 +75,7 @@ class VtMicro(Measure):
         self._idle = fuel_rate(0.0, 0.0)
 
     def measure(self, cars: Vehicles, traffic: Traffic) -> None:
-        fuel = cars.column(
-            "fuel_ml", lambda new: [self._idle * counted_wait(cars, row, traffic) for row in range(len(cars))[new]]
-        )
+        fuel = cars.column("fuel_ml", lambda new: self._on_entry(cars, traffic, new))
         self._held += _burn(
             cars.position,
             cars.next_position,
@@ -89,6 +87,10 @@ class VtMicro(Measure):
             fuel,
         )
         self._samples += len(fuel)
+
+    def _on_entry(self, cars: Vehicles, traffic: Traffic, new: slice) -> list[float]:
+        """The fuel burnt while waiting."""
+        return [self._idle * counted_wait(cars, row, traffic) for row in range(len(cars))[new]]
 
     def finish(self, output: Output) -> None:
         output.summary["total_fuel_l"] = np.nansum(output.vehicles.get("fuel_ml", 0.0)) / 1000

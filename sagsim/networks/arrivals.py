@@ -27,7 +27,7 @@ def due_times(
     if total <= 0:
         return np.empty(0)
     if poisson:
-        counts = np.cumsum(random.exponential(size=int(total + 8 * np.sqrt(total)) + 20))
+        counts: np.ndarray = np.cumsum(random.exponential(size=int(total + 8 * np.sqrt(total)) + 20))
     else:
         counts = (random.random() if phase is None else phase) + np.arange(int(total) + 1)
     counts = np.minimum(counts[counts <= total + 1e-9] / share, so_far[-1])

@@ -67,7 +67,8 @@ def convert(source: Path, target: Path) -> RoadTypes:
         drop_timestamp(scratch / "out.net.xml")
         shutil.copyfile(scratch / "out.net.xml", target)
     kept = {part for edge in read_net(target).getEdges(withInternal=False) for part in edge.getType().split("|")}
-    lost = {tag: count for tag, count in ways.most_common() if f"highway.{tag}" not in kept}
+    # A bridge that is joined with the road on either side takes that road's type.
+    lost = {tag: count for tag, count in ways.most_common() if not kept & {f"highway.{tag}", adopted.get(tag)}}
     return RoadTypes(lost, {tag: ways[tag] for tag in adopted if tag not in lost})
 
 

@@ -4,7 +4,7 @@ import math
 import zlib
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import pairwise
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 from xml.sax import SAXException
@@ -67,7 +67,7 @@ def through_roads(net: Any, taken: list[Any]) -> list[list[Any]]:
 
 
 def _carry_on(edge: Any, used: set[Any], forward: bool) -> list[Any]:
-    road = []
+    road: list[Any] = []
     while True:
         others = [other for other in (edge.getOutgoing() if forward else edge.getIncoming()) if not other.isSpecial()]
         turns = {other: _turn(edge, other) if forward else _turn(other, edge) for other in others if other not in used}
@@ -102,15 +102,14 @@ class Trace:
     """One road, measured from its start."""
 
     length: float = 0.0
-    lanes: dict[str, tuple[float, float]] = field(
-        default_factory=dict
-    )  # where each begins, and metres for each of its own
+    # Where each lane begins, and the metres of corridor for each of its own.
+    lanes: dict[str, tuple[float, float]] = field(default_factory=dict)
     points: list[tuple[float, float, float, float]] = field(default_factory=list)  # position, x, y and height
 
     @classmethod
     def of(cls, net: Any, edges: list[Any]) -> "Trace":
         trace = cls()
-        for edge, following in pairwise([*edges, None]):
+        for edge, following in zip_longest(edges, edges[1:]):
             shape = np.array(edge.getLanes()[0].getShape3D())
             along = np.append(0, np.cumsum(np.linalg.norm(np.diff(shape, axis=0), axis=1)))
             position = trace.length + along * edge.getLength() / max(along[-1], 1e-9)
@@ -176,8 +175,9 @@ class Network:
             )
         if self._steep:
             self.warnings.append(
-                f"The network has implausible heights: {len(self._steep):,} stretches are steeper than {IMPLAUSIBLE:.0%}, "
-                f"up to {max(self._steep):.0%}. They count for little in the grade, which is smoothed over {smoothing:g} m."
+                f"The network has implausible heights: {len(self._steep):,} stretches are steeper than "
+                f"{IMPLAUSIBLE:.0%}, up to {max(self._steep):.0%}. They count for little in the grade, which is "
+                f"smoothed over {smoothing:g} m."
             )
 
     def grade(self, place: np.ndarray, along: np.ndarray) -> np.ndarray:

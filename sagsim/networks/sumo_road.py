@@ -58,7 +58,8 @@ def drop_timestamp(path: Path) -> None:
 
 def write_network(road: Corridor, folder: Path) -> Layout:
     layout = Layout.of(road)
-    nodes, edges = {}, []
+    nodes: dict[str, ET.Element] = {}
+    edges = []
     for index, name in enumerate(layout.edges):
         start = layout.origin + index * layout.edge_length
         shape = _shape(road, start, start + layout.edge_length)

@@ -92,9 +92,13 @@ def as_table(values: Any, key: str) -> dict[str, Any]:
     return dict(values)
 
 
-@lru_cache(maxsize=256)
 def parameters_of(cls: type) -> type[Settings]:
     """The settings that a plugin's typed class attributes stand for."""
+    return _settings_for(cls)
+
+
+@lru_cache(maxsize=256)
+def _settings_for(cls: type) -> type[Settings]:
     fields: dict[str, Any] = {}
     hints = typing.get_type_hints(cls)
     for name, annotation in hints.items():

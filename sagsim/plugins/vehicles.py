@@ -10,7 +10,8 @@ from sagsim.plugins.states import States
 class Source(Protocol):
     """Where the arrays come from: a run, its sensors, or a test bench."""
 
-    count: int
+    @property
+    def count(self) -> int: ...
 
     def read(self, name: str) -> np.ndarray: ...
 

@@ -16,12 +16,11 @@ from sagsim.networks.sumo_network import MAX_NETWORK_BYTES, Network, main_road, 
 from sagsim.networks.sumo_road import NETWORK, write_network
 from sagsim.networks.text import check_file
 from sagsim.plugins.errors import InputError
-from sagsim.report.page import COLOURS, GREY, Page, footer
+from sagsim.report.page import COLOURS, GREY, Page
 from sagsim.report.run_figures import draw_profile
-from sagsim.runners.folders import as_toml, road_table, staged, write_csv, write_summary
+from sagsim.runners.folders import as_toml, road_table, staged, write_csv
 from sagsim.runners.loading import load
-from sagsim.runners.results import jsonable, versions
-from sagsim.runners.schema import FORMAT
+from sagsim.runners.results import summary_for
 
 _FLOW_A_LANE = 1500  # veh/h in the scenario that is written
 _FLOW_LASTS = 600  # s
@@ -63,9 +62,7 @@ def survey(
         ]
         _fill_page(page, summary, road, network, folder)
         write_csv(road_table(road), folder / "road.csv")
-        write_summary(summary, folder)
-        page.write(folder)
-    return jsonable(summary)
+        return page.publish(summary_for("network", summary), folder)
 
 
 def _kind_of(source: Path) -> str:
@@ -135,7 +132,10 @@ def _fill_page(page: Page, summary: dict[str, Any], road: Corridor, network: Net
     )
     if deepest:
         change = 100 * (deepest.grade_after - deepest.grade_before)
-        page.answer += f" The deepest runs from {deepest.start:,.0f} to {deepest.end:,.0f} m, where the grade rises by {change:.1f} points."
+        page.answer += (
+            f" The deepest runs from {deepest.start:,.0f} to {deepest.end:,.0f} m, "
+            f"where the grade rises by {change:.1f} points."
+        )
         header = ["sag", "from (m)", "to (m)", "length (m)", "grade before (%)", "grade after (%)", "change (%)"]
         rows = [
             [number, *(round(value) if key.endswith("_m") else f"{100 * value:.2f}" for key, value in sag.items())]

@@ -40,10 +40,10 @@ def replay_block(recordings: Sequence[Recording], road: pd.DataFrame) -> dict[st
         ],
     }
     caption = (
-        f"Traffic moves to the right, coloured from dark (standing) to yellow ({extent.top_speed:.0f} m/s). Heights are "
+        f"Traffic moves right, coloured from dark (standing) to yellow ({extent.top_speed:.0f} m/s). Heights are "
         "exaggerated, and long runs show a sample of the vehicles."
     )
-    if any(run["paths"] for run in data["runs"]):  # type: ignore[attr-defined]
+    if any(run["paths"] for run in data["runs"]):
         caption += " Rings follow the lines that are marked on the time-space diagram."
     return {"kind": "replay", "heading": "Replay", "data": data, "caption": caption}
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patheffects import withStroke
 
 from sagsim.report.recording import Extent, Recording
@@ -31,7 +31,7 @@ def common_extent(recordings: Sequence[Recording]) -> Extent:
     return reduce(Extent.joined, [recording.extent for recording in recordings if recording.extent])
 
 
-def draw_time_space(figure: Figure, recordings: Sequence[Recording], columns: int = 2) -> None:
+def draw_time_space(figure: Figure | SubFigure, recordings: Sequence[Recording], columns: int = 2) -> None:
     extent = common_extent(recordings)
     columns = min(columns, len(recordings))
     grid = figure.subplots(-(-len(recordings) // columns), columns, sharex=True, sharey=True, squeeze=False)
@@ -68,7 +68,7 @@ def _draw_picture(axes: Axes, recording: Recording, extent: Extent, colours: Sca
         count += np.bincount(cell, minlength=len(total))
     mean = np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0).reshape(shape)
     box = 0, shape[0] * duration, extent.near / 1000, (extent.near + shape[1] * length) / 1000
-    axes.imshow(mean.T, colours.cmap, colours.norm, origin="lower", extent=box, aspect="auto", interpolation="nearest")
+    axes.imshow(colours.to_rgba(mean.T), origin="lower", extent=box, aspect="auto", interpolation="nearest")
 
 
 def _draw_lines(axes: Axes, recording: Recording, extent: Extent, colours: ScalarMappable) -> None:

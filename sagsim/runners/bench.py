@@ -55,7 +55,8 @@ class Bench:
         self, model: Model, count: int, step: float, varied: Mapping[str, np.ndarray] | None = None, seed: int = 0
     ) -> None:
         self.count = count
-        self.arrays = arrays = {name: np.zeros(count) for name in FIELDS}
+        arrays: dict[str, np.ndarray] = {name: np.zeros(count) for name in FIELDS}
+        self.arrays = arrays
         arrays |= {name: np.full(count, value) for name, value in _CONSTANT.items()}
         arrays |= {name: np.arange(count) + first for name, first in (("id", 1), ("name", 1), ("row", 0), ("rank", 0))}
         arrays |= {

@@ -82,7 +82,7 @@ class Chooser:
         return chosen
 
     def measures(self, raw: Any) -> dict[str, Choice]:
-        tables = {name: {} for name in DEFAULT_MEASURES} | as_table(raw, "measures")
+        tables: dict[str, Any] = {name: {} for name in DEFAULT_MEASURES} | as_table(raw, "measures")
         chosen = {}
         for name, entry, table in self._enabled("measure", tables):
             by_type = table.pop("by_type", {})

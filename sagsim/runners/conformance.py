@@ -143,10 +143,8 @@ class _Trials:
             tables.append(collect(loop, quiet=True).vehicles)
         if tables[0].equals(tables[1]):
             return True, ""
-        return (
-            False,
-            "Two runs with one seed differ.\nDraw from traffic.random, and keep state on self, not in the class or the module.",
-        )
+        advice = "Draw from traffic.random, and keep state on self, not in the class or the module."
+        return False, f"Two runs with one seed differ.\n{advice}"
 
     def _cost(self) -> tuple[bool, str]:
         loop = self._loop(_platoon(_COST_VEHICLES))

@@ -160,7 +160,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
     """scenario.toml, with copies of its plugin files, so that running it repeats the run."""
-    tables = scenario.tables() | {"plugins": []}
+    tables: dict[str, Any] = scenario.tables() | {"plugins": []}
     for number, (path, sources) in enumerate(scenario.registry.sources.items(), 1):
         home = Path("plugins", str(number))
         tables["plugins"].append((home / path.name).as_posix())

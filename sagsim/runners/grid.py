@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sized
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from sagsim.plugins.errors import InputError
 from sagsim.runners.draft import parse_value
 from sagsim.runners.limits import MAX_SWEEP_RUNS
@@ -67,6 +69,11 @@ def grid(vary: Mapping[str, Any], seeds: int) -> list[dict[str, Any]]:
             raise InputError(f"{key} is to be varied, but has no values.")
     _check_size(seeds * math.prod(map(len, lists.values())))
     return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """At most so many of the indices below `count`, evenly from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
 
 
 def _check_size(runs: int) -> None:

@@ -56,7 +56,7 @@ class Result:
 
 def figures(summary: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """The numbers of a summary under dotted keys, with None for one that could not be measured."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in summary.items():
         if not prefix and key in _NOT_FIGURES:
             continue

@@ -50,9 +50,8 @@ class Worker:
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self.stop()
             code = process.returncode
-            return Outcome(
-                error=f"The run crashed its worker: {signal.Signals(-code).name if code < 0 else f'exit status {code}'}."
-            )
+            cause = signal.Signals(-code).name if code < 0 else f"exit status {code}"
+            return Outcome(error=f"The run crashed its worker: {cause}.")
 
     def stop(self) -> None:
         process, self._process = self._process, None

@@ -48,7 +48,7 @@ def conduct(study: Study) -> None:
         "Mean delay in minutes (Table 3)",
         ["equipped cars", *(name.upper() for name in PAPER)],
         [["0 %", *[f"{base:.2f} ({PAPER_WITHOUT})"] * 3], *rows],
-        f"Over {SEEDS} seeds, with the paper's figure in brackets. The demand and its lane split are this project's own.",
+        f"Over {SEEDS} seeds, with the paper's figure in brackets. The demand and lane split are this project's own.",
     )
     study.summary |= {"delay_without_acc_min": base, "delay_min": delay.to_dict()}
     _list_claims(study, delay)

@@ -150,7 +150,8 @@ def _report_main(study: Study, table: pd.DataFrame) -> None:
     study.summary["gains"] = table[columns].to_dict("records")
     study.page.answer = (
         f"Without assimilation, a wrong first guess loses up to {lost:.0f} s a vehicle. With it, every guess saves at "
-        f"least {fuel:.0f} ml of fuel a vehicle, and changes its time by at most {with_it['time_gained_s'].abs().max():.1f} s."
+        f"least {fuel:.0f} ml of fuel a vehicle, and changes its time by at most "
+        f"{with_it['time_gained_s'].abs().max():.1f} s."
     )
 
 

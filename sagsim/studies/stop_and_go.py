@@ -171,7 +171,8 @@ def _compare_rings(study: Study, found: dict[Case, Outcome]) -> None:
         study.checks.append(Check.near(f"{label}: greatest error (%)", 100 * error, 0, 10))
         rows.append([label, *_beside(ours, reference, ".2f")])
     caption = (
-        f"All-human traffic has {human:.2f} ({_RING_HUMAN}). An independent implementation is in brackets. The paper has "
+        f"All-human traffic has {human:.2f} ({_RING_HUMAN}). An independent implementation is in brackets. "
+        "The paper has "
         "2.2 for MAV and 2 for FCV and FCAV at 1 %, and about 1 at 5 %."
     )
     study.page.table("Speed deviation on the ring at 1,200 s (m/s)", ["", *map(str.upper, TYPES)], rows, caption)
@@ -188,7 +189,7 @@ def _compare_placements(study: Study, found: dict[Case, Outcome]) -> None:
     for road in ("platoon", "ring"):
         for kind in _PLACED:
             last = {how: found[Case(road, 200, kind, 0.02, how)].last for how in _PLACEMENTS}
-            best[f"{road}, {kind.upper()}"] = winner = min(last, key=lambda how: last[how].mean())  # noqa: B023
+            best[f"{road}, {kind.upper()}"] = winner = min(last, key=lambda how: last[how].mean())
             rows.append(
                 [
                     f"{road}, {kind.upper()}",

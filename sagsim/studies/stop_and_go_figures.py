@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sagsim.report.page import COLOURS, GREY
+from sagsim.report.recording import Recording
 from sagsim.report.run_page import recording_of
 from sagsim.report.time_space import draw_time_space
 from sagsim.runners.results import Result
@@ -66,16 +66,15 @@ def _draw_panels(
 
 
 def _draw_ring(figure: Figure, result: Result) -> None:
-    paths, speeds = figure.subplots(1, 2)
-    equipped = set(result.vehicles.loc[result.vehicles["equipped"] != "", "id"])
-    for vehicle, rows in result.trajectories.groupby("id"):
-        seam = rows["position_m"].diff() < 0
-        _draw_vehicle(paths, rows["time_s"], rows["position_m"].mask(seam) / 1000, vehicle in equipped)
-        _draw_vehicle(speeds, rows["time_s"], rows["speed_m_s"], vehicle in equipped)
-    paths.set(xlabel="time (s)", ylabel="position (km)")
+    assert result.folder is not None
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
+    states, speeds = result.trajectories, right.subplots()
+    equipped = result.vehicles.loc[result.vehicles["equipped"] != "", "id"]
+    paths = states[states["id"].isin(equipped)].sort_values(["id", "time_s"])
+    laps = ((paths["position_m"].diff() < 0) | (paths["id"].diff() != 0)).cumsum()
+    marks = paths.assign(mark=laps, label="equipped vehicle", line=True)
+    draw_time_space(left, [Recording("", result.folder, marks)])
+    by_vehicle = states.pivot(index="time_s", columns="id", values="speed_m_s")
+    speeds.plot(by_vehicle, "-", color=GREY, linewidth=0.3)
+    speeds.plot(by_vehicle[equipped], "-", color=COLOURS[1], linewidth=1.2)
     speeds.set(xlabel="time (s)", ylabel="speed (m/s)", ylim=(0, 25.5))
-
-
-def _draw_vehicle(axes: Axes, time: Any, values: Any, equipped: bool) -> None:
-    colour, width = (COLOURS[1], 1.2) if equipped else (GREY, 0.3)
-    axes.plot(time, values, "-", color=colour, linewidth=width, zorder=2 + equipped)

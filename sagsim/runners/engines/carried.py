@@ -7,7 +7,7 @@ import numpy as np
 
 from sagsim.networks.sumo_road import write_network
 from sagsim.networks.text import sumo_id
-from sagsim.plugins.errors import InputError, RunError
+from sagsim.plugins.errors import RunError
 from sagsim.runners.engines import sumo_files
 from sagsim.runners.engines.entrance import Entrant
 from sagsim.runners.engines.native import NativeEngine
@@ -206,7 +206,7 @@ class CarriedEngine(NativeEngine):
                 f"has a road of {api.lane.getLength(lane):.1f} m where this scenario needs {layout.edge_length:.1f} m"
             )
         if problem:
-            raise InputError(f"The SUMO at {self._session.options.attach} {problem}. {self._session.HOW_TO_ATTACH}")
+            raise self._session.wrong_sumo(problem)
         api.simulation.setScale(0)
         for name in api.vehicle.getLoadedIDList():
             api.vehicle.remove(name)

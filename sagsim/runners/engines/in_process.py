@@ -46,7 +46,7 @@ class InProcessLink:
 
     def __init__(self, arguments: list[str], log: Path) -> None:
         self.api = api = _libsumo()
-        self.failures = (api.TraCIException, api.FatalTraCIError)
+        self.failures: tuple[type[Exception], ...] = (api.TraCIException, api.FatalTraCIError)
         self._log = log
         self._open = True
         # The functions behind libsumo's Python wrappers take a third less time a call.

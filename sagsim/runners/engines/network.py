@@ -60,9 +60,7 @@ class NetworkEngine(Engine):
             if session.options.attach:
                 problem = session.attached_mismatch(self._scenario)
                 if problem or not self._network.place_of.keys() >= set(link.api.lane.getIDList()):
-                    raise InputError(
-                        f"The SUMO at {session.options.attach} {problem or 'has another network'}. {session.HOW_TO_ATTACH}"
-                    )
+                    raise session.wrong_sumo(problem or "has another network")
             self._settle(link.api.vehicle.getIDList())
 
     def advance(self) -> None:

@@ -64,10 +64,10 @@ class SocketLink:
             self._batches.socket.settimeout(_ATTACH_PATIENCE)
             self.api.getVersion()
             self._batches.socket.settimeout(None)
-        except (*self.failures, struct.error, UnicodeError) as error:
+        except (TraCIException, FatalTraCIError, OSError, struct.error, UnicodeError) as error:
             self._drop()
             raise InputError(
-                f"No SUMO answers at {address} ({error}). Start it with --remote-port {port}, and sumo-gui with --start."
+                f"No SUMO answers at {address} ({error}). Start it with --remote-port {port} (sumo-gui: --start)."
             ) from None
 
     def _connect(self, host: str, port: int, patience: float) -> None:

@@ -42,9 +42,6 @@ class EngineOptions:
 
 class Session:
     link: Link
-    HOW_TO_ATTACH = (
-        f"Run the scenario once without --attach, then start: sumo -c RESULTS/sumo/{CONFIG} --remote-port PORT"
-    )
 
     def __init__(self, options: EngineOptions, results: Path | None) -> None:
         self.options = options
@@ -90,6 +87,12 @@ class Session:
         if (simulation.getOption("step-method.ballistic") == "true") != (general.integration == "ballistic"):
             return f"does not use {general.integration} integration (--step-method.ballistic)"
         return None
+
+    def wrong_sumo(self, problem: str) -> InputError:
+        return InputError(
+            f"The SUMO at {self.options.attach} {problem}. Run the scenario once without --attach, then start: "
+            f"sumo -c RESULTS/sumo/{CONFIG} --remote-port PORT"
+        )
 
     @contextmanager
     def watching(self, time: float) -> Iterator[None]:

@@ -112,7 +112,7 @@ def _write_alone(scenario: Scenario, layout: Layout, roster: Roster, starts: Sta
     for index, (name, type_name, due) in enumerate(
         zip(roster.rows["name"], roster.rows["type"], roster.trait("due"), strict=True)
     ):
-        vehicle = {"id": f"alone.{name}", "type": f"alone.{sumo_id(type_name)}", "depart": f"{due:.3f}"}
+        vehicle: dict[str, Any] = {"id": f"alone.{name}", "type": f"alone.{sumo_id(type_name)}", "depart": f"{due:.3f}"}
         vehicle |= {"route": "alone.0", "departLane": starts.lane[index]}
         if starts.position is None or starts.speed is None:
             vehicle |= {"departSpeed": "max", "insertionChecks": "all"}
