@@ -28,7 +28,7 @@ _NAMES_FILES = re.compile(rb"\s(file|dest|output|href)\s*=|\.file[\"']")
 def _option_table() -> dict[str, tuple[str, str]]:
     """For each spelling of SUMO's options: its main name, and "input", "output" or "" by whether it names files."""
     text = run_program("sumo", ["--save-template", "stdout"], Path.cwd())
-    table: dict[str, set[str]] = {}
+    table: dict[str, tuple[str, str]] = {}
     for topic in ET.fromstring(text[text.index("<?xml") : text.rindex(">") + 1]):
         for option in topic:
             reads = topic.tag in ("input", "gui_only") or re.search("input|astar|phemlight", option.tag)

@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from sagsim import InputError
+from sagsim.networks.curves import read_grades, read_over_time
+
+CLEAN = "position,grade\n0,-0.005\n1200.5,0.025\n"
+EXPECTED = [(0, -0.005), (1200.5, 0.025)]
+SAVED_AS = {
+    "a byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "a Windows code page with a title": ("Längsprofil Süd\n\n" + CLEAN).encode("cp1252"),
+    "CRLF and blank rows": CLEAN.replace("\n", "\r\n\r\n").encode(),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "tabs and capitals": CLEAN.replace(",", "\t").upper().encode(),
+    "units in the header": b"Distance (km),Grade [%]\n0,-0.5\n1.2005,2.5\n",
+    "a row of units": b"x,slope\nkm,%\n0,-0.5\n1.2005,2.5\n",
+    "other columns": b"note,grade,position\nhere,-0.005,0\n,0.025,1200.5\n",
+    "no header": b"0 -0.005\n1200.5 0.025\n",
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_table_as_people_save_it_reads_as_a_clean_one(form):
+    path = Path("é, my road.csv")
+    path.write_bytes(SAVED_AS[form])
+    assert read_grades(path, 0) == [pytest.approx(point) for point in EXPECTED]
+
+
+def test_a_workbook_reads_as_a_clean_table():
+    book = openpyxl.Workbook()
+    for row in [("Survey",), ("position", "grade"), *EXPECTED]:
+        book.active.append(row)
+    book.save("road.xlsx")
+    assert read_grades(Path("road.xlsx"), 0) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("position,grade\n0,0\n100,steep\n", 'line 3: column "grade": "steep" is not a number'),
+        ("position,grade\n0,0\n100,\n", "line 3.*empty"),
+        ("position,grade\n100,0\n50,0\n", "line 3: the position is out of order"),
+        ("position,grade\n0,2.5\n", "If percent was meant"),
+        ("position,grade\n0,0,025\n", "decimal commas"),
+        ("position;grade\n1.200;0\n", "decimal mark or a thousands mark"),
+        ("position (s),grade\n0,0\n", "not a unit of length"),
+        ("a,b\nx,y\n", "no header was found"),
+        ("", "is empty"),
+    ],
+)
+def test_a_faulty_table_is_refused_by_its_cause(text, cause):
+    Path("road.csv").write_text(text)
+    with pytest.raises(InputError, match=f"road.csv.*{cause}"):
+        read_grades(Path("road.csv"), 0)
+
+
+def test_a_file_past_the_limit_is_refused_unread():
+    with Path("huge.csv").open("wb") as file:
+        file.truncate(301_000_000)
+    with pytest.raises(InputError, match="past the limit"):
+        read_over_time(Path("huge.csv"), "veh/h")
