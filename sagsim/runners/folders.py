@@ -127,7 +127,7 @@ def read_csv(path: Path) -> pd.DataFrame:
         return value[1:] if isinstance(value, str) and value.startswith("'") and _FORMULA.match(value) else value
 
     try:
-        table = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        table = pd.read_csv(path, keep_default_na=False, na_values=[""])
     except pd.errors.EmptyDataError:
         return pd.DataFrame()
     except (OSError, ValueError) as error:

@@ -121,10 +121,9 @@ class Pool:
             if job.inputs not in inputs:
                 # As a task rather than scattered data, the files outlive the worker that holds them.
                 inputs[job.inputs] = client.submit(cloudpickle.loads, cloudpickle.dumps(job.input_files()), pure=False)
-            futures[client.submit(call_from_thread, _open, cloudpickle.dumps(job), inputs[job.inputs], pure=False)] = (
-                key
-            )
-        for future in as_dask_completes(futures):
+            future = client.submit(call_from_thread, _open, cloudpickle.dumps(job), inputs[job.inputs], pure=False)
+            futures[future] = key
+        for future in as_dask_completes(futures, loop=client.loop):
             try:
                 yield futures[future], future.result()
             except KilledWorker:

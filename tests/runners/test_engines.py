@@ -59,7 +59,9 @@ def test_the_trajectories_that_sumo_writes_are_ours(name):
     assert len(both) > 0.98 * len(result.trajectories)  # SUMO first writes a vehicle a step after it has entered
     assert np.abs(both["position_m"] - start - both["along"]).max() < 1e-6
     assert np.abs(both["speed_m_s"] - both["speed"]).max() < 1e-6
-    assert (both["sumo_lane"].str[-1].astype(int) == both["lane"]).all()
+    lane = both["sumo_lane"].str[-1].astype(int)
+    soon = lane.groupby(both["id"]).shift(-1)  # we record a change as it is ordered, and SUMO once it is made
+    assert ((both["lane"] == lane) | (both["lane"] == soon) | soon.isna()).all()
 
 
 def test_the_audit_catches_a_vehicle_that_was_moved_behind_the_engine():

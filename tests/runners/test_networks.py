@@ -1,6 +1,7 @@
 """Existing SUMO networks, with the faults that SUMO's users keep meeting."""
 
 import gzip
+import os
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def cars(*starts):
     return CAR + "".join(f'<vehicle id="v{n}" type="car" route="r" {start}/>' for n, start in enumerate(starts))
 
 
-def test_the_leader_is_right_across_short_edges_and_a_lone_car_has_none():
+def test_the_gap_is_bumper_to_bumper_across_short_edges_and_the_first_car_has_no_leader():
     config = line(40, 20, cars('depart="0"', 'depart="8"'))
     states = sagsim.run(config, set=EVERY_STEP | {"road.corridor": ["0-1", "39-40"]}).trajectories
     both = states.pivot(index="time_s", columns="id").dropna()
@@ -55,14 +56,9 @@ def test_the_leader_is_right_across_short_edges_and_a_lone_car_has_none():
     )
 
 
-def test_the_gap_includes_the_minimum_gap_of_sumo():
-    config = line(2, 100, cars('depart="0" departPos="50"', 'depart="0" departPos="25"'))
-    assert sagsim.run(config, set=EVERY_STEP).trajectories.query("id == 'v1'")["gap_m"].iloc[0] == pytest.approx(20)
-
-
 def test_a_command_past_the_acceleration_of_the_type_is_applied_or_counted():
     push = commanding(lambda cars, traffic: np.full(len(cars), 3.0))
-    result = sagsim.run(line(1, 800, cars('depart="0"')), set=EVERY_STEP, controllers=push)
+    result = sagsim.run(line(1, 800, cars('depart="0" departSpeed="0"')), set=EVERY_STEP, controllers=push)
     realised = result.trajectories["acceleration_m_s2"][:-1]  # in its last step it leaves
     assert realised.iloc[0] == pytest.approx(3)
     assert result.summary["capped_commands"] == (abs(realised - 3) > 0.01).sum()
@@ -124,7 +120,7 @@ def test_parking_and_teleporting_make_no_jump_in_distance_or_fuel():
     assert vehicles.loc[["parks", "blocks"], "distance_m"].to_numpy() == pytest.approx(795, abs=12)
     assert vehicles.loc["jumps", "distance_m"] < 750
     assert result.trajectories["acceleration_m_s2"].abs().max() <= 9
-    assert vehicles["fuel_g"].between(40, 130).all()
+    assert 0 < vehicles.loc["jumps", "fuel_g"] < vehicles.loc["parks", "fuel_g"] < 100
     assert vehicles.loc["blocks", "fuel_g"] - vehicles.loc["parks", "fuel_g"] == pytest.approx(60 * 0.299, abs=2)
 
 
@@ -164,10 +160,11 @@ def test_our_flow_runs_on_a_gzipped_flat_network_under_a_laid_profile(engine):
     assert states["grade"].to_numpy() == pytest.approx(np.interp(states["position_m"], [200, 600], [0, 0.02]), abs=1e-4)
 
 
-@pytest.mark.parametrize(("content", "cause"), [(None, "there is no such file"), ("<net><edge id=", "cut off")])
-def test_a_missing_or_cut_off_network_is_refused(content, cause):
-    if content:
-        Path("my.net.xml").write_text(content)
+@pytest.mark.parametrize(("kept", "cause"), [(0, "there is no such file"), (1500, "not a whole SUMO network")])
+def test_a_missing_or_cut_off_network_is_refused(kept, cause):
+    if kept:
+        line(3, 300, "")
+        os.truncate("my.net.xml", kept)
     road = {"kind": "sumo", "network": "my.net.xml", "corridor": ["a", "b"]}
     with pytest.raises(sagsim.InputError, match=f"my.net.xml.*{cause}"):
         sagsim.run({"road": road, "demand": {"vehicles_per_hour": 600, "until": 60}})
