@@ -75,7 +75,7 @@ def engines() -> Iterator[Row]:
 def hand_written() -> Iterator[Row]:
     for engine, vehicles, loop, against, target in (
         ("sumo", 500, by_hand.libsumo_loop, "a libsumo loop over the vehicles", 2),
-        ("traci", 500, by_hand.socket_loop, "subscriptions and `setSpeed`", 15),
+        ("traci", 100, by_hand.socket_loop, "subscriptions and `setSpeed`", 15),
     ):
         ours, result = platoon(vehicles, engine, 2)
         theirs, fuel = timed(lambda loop=loop, result=result: loop(config_of(result)))

@@ -45,6 +45,7 @@ def draw_time_space(figure: Figure | SubFigure, recordings: Sequence[Recording],
         axes.set_visible(False)
     for axes in grid[-1]:
         axes.set_xlabel("time (s)")
+        axes.locator_params("x", nbins=5)
     for axes in grid[:, 0]:
         axes.set_ylabel("position (km)")
     figure.colorbar(colours, ax=grid, label="speed (m/s)", aspect=20 + 10 * len(grid), pad=0.02)

@@ -63,5 +63,6 @@ def run_study(
     with staged(out) as folder, Pool(jobs, scheduler, progress=progress) as pool:
         study = Study(folder, pool, full, page)
         module.conduct(study)
-        summary = {"study": name, "full": full, **study.summary, "checks": add_checks(page, study.checks)}
+        summary = {"study": name, "full": full, **study.summary, "warnings": page.warnings}
+        summary["checks"] = add_checks(page, study.checks)
         return page.publish(summary_for("study", summary), folder)

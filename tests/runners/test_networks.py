@@ -60,8 +60,7 @@ def test_a_command_past_the_acceleration_of_the_type_is_applied_or_counted():
     push = commanding(lambda cars, traffic: np.full(len(cars), 3.0))
     result = sagsim.run(line(1, 800, cars('depart="0" departSpeed="0"')), set=EVERY_STEP, controllers=push)
     realised = result.trajectories["acceleration_m_s2"][:-1]  # in its last step it leaves
-    assert realised.iloc[0] == pytest.approx(3)
-    assert result.summary["capped_commands"] == (abs(realised - 3) > 0.01).sum()
+    assert result.summary["capped_commands"] == (abs(realised - 3) > 0.01).sum() > 0
 
 
 def test_drivers_heed_the_limit_the_red_light_and_the_end_time():
@@ -160,7 +159,7 @@ def test_our_flow_runs_on_a_gzipped_flat_network_under_a_laid_profile(engine):
     assert states["grade"].to_numpy() == pytest.approx(np.interp(states["position_m"], [200, 600], [0, 0.02]), abs=1e-4)
 
 
-@pytest.mark.parametrize(("kept", "cause"), [(0, "there is no such file"), (1500, "not a whole SUMO network")])
+@pytest.mark.parametrize(("kept", "cause"), [(0, "there is no such file"), (1500, "cut off")])
 def test_a_missing_or_cut_off_network_is_refused(kept, cause):
     if kept:
         line(3, 300, "")

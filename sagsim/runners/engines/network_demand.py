@@ -26,7 +26,9 @@ _DRIVEN = set(
     ).split()
 )
 _BURNS_FUEL = _DRIVEN - {"evehicle"} | {"emergency", "moped"}
-_SAFE_TIME_GAP = 0.8  # s: SUMO's own time gap is lowered to this or the step, so that it caps only what is unsafe
+# SUMO's own time gap is lowered to the shortest that an ACC keeps, so that it caps little. It also sets the gaps
+# into which SUMO changes lanes, and with less than this, merges jam more often.
+_SAFE_TIME_GAP = 0.8  # s
 _SAFELY = 25  # speed mode: keep the safe speed, right of way and red lights
 _FLOW = "flow.rou.xml"
 
@@ -124,6 +126,8 @@ class NetworkDemand:
             vehicle.setTau(name, max(min(own["driver.time_gap"], _SAFE_TIME_GAP), self._scenario.general.step))
             vehicle.setImperfection(name, 0)
             vehicle.setSpeedMode(name, _SAFELY)
+            # SUMO's safe speed also holds a vehicle to its type's acceleration.
+            vehicle.setAccel(name, float(roster.trait("driver.max_acceleration")[index]))
             vehicle.setMinGap(name, float(roster.trait("driver.min_gap")[index]))
         elif self._flow or self._has_own_values(type_name):
             sumo_files.tell_parameters(vehicle, name, roster, index, own)
