@@ -18,6 +18,7 @@ from sagsim.runners.roster import LEFT_TO_SUMO
 from sagsim.runners.scenario import Scenario
 
 _OBEY = 96  # speed mode: no safe speed, no limits on acceleration, no right of way, no speed limit
+_STEPS_BETWEEN_PLANS = 10_000
 _ARRIVED = 2  # reason for a removal
 _RESEND = 1e-10  # m/s: SUMO holds a speed, so one that changed by less is not sent again
 _AUDIT_EVERY = 10  # steps
@@ -57,6 +58,10 @@ class CarriedEngine(NativeEngine):
             for first in range(len(edges)):
                 laps = sumo_files.laps(self._scenario) if self.road.ring else 1
                 link.api.route.add(f"sagsim.{first}", (edges[first:] + edges[:first]) * laps)
+            if len(edges) == self.road.lanes == 1 and not self._reads_back:
+                # With no link to cross and no lane to change, SUMO need not plan, which is a third of its work.
+                for name in self._scenario.vehicles:
+                    link.api.vehicletype.setActionStepLength(sumo_id(name), _STEPS_BETWEEN_PLANS * self._step)
             if self._starts.position is None:
                 self._prime()
             super().start()
