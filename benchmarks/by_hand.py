@@ -1,5 +1,6 @@
 """The sag platoon on SUMO as people drive it without sagsim. The model and the fuel are vectorised, as ours are."""
 
+import contextlib
 import subprocess
 import xml.etree.ElementTree as ET
 from collections.abc import Callable
@@ -36,7 +37,8 @@ def socket_loop(config: Path) -> float:
     import traci
     from traci.constants import VAR_LANEPOSITION, VAR_SPEED
 
-    traci.start([program("sumo"), *_arguments(config)], stdout=subprocess.DEVNULL)
+    with contextlib.redirect_stdout(None):  # it reports each try to connect
+        traci.start([program("sumo"), *_arguments(config)], stdout=subprocess.DEVNULL)
 
     def read(names: list[str]) -> list[tuple[float, float]]:
         states = traci.vehicle.getAllSubscriptionResults()

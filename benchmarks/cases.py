@@ -63,8 +63,8 @@ def config_of(result: Any) -> Path:
 
 
 def engines() -> Iterator[Row]:
-    on_sumo, result = platoon(2000, "sumo")
-    alone, trips = timed(lambda: by_hand.sumo_alone(config_of(result), result.folder))
+    on_sumo, result = platoon(2000, "sumo", 3)
+    alone, trips = timed(lambda: by_hand.sumo_alone(config_of(result), result.folder), 3)
     yield Row("`sumo`, 2,000 vehicles", "SUMO alone with its IDM", on_sumo, alone, 1.5, True)
     cost, cost_alone = step_cost(on_sumo, result), 1e8 * alone / float(trips["totalTravelTime"])
     yield Row("the same for each vehicle-step", "SUMO alone", cost, cost_alone, None, True, "ns")
@@ -95,7 +95,7 @@ def native() -> Iterator[Row]:
 def sweep() -> Iterator[Row]:
     def on(jobs: int) -> float:
         values = {"controllers.jad.m": range(10, 410, 10)}
-        return timed(lambda: sagsim.sweep("sag-jad", values, jobs=jobs, set={"demand.vehicles": 2000}))[0]
+        return timed(lambda: sagsim.sweep("sag-jad", values, jobs=jobs, set={"demand.vehicles": 2000}), 2)[0]
 
     run("sag-jad", "native")
     yield Row("a sweep of 41 runs on two cores", "one core", on(2), on(1), 1.8)

@@ -14,12 +14,12 @@ import sagsim
 
 
 def observe(cars: sagsim.Vehicles, traffic: sagsim.Traffic) -> np.ndarray:
-    return np.column_stack([cars.speed / 10, np.minimum(cars.gap, 50) / 20, (cars.leader_speed - cars.speed) / 3])
+    return np.column_stack([cars.speed, np.minimum(cars.gap, 50), cars.leader_speed - cars.speed]) / [5, 25, 5]
 
 
 def act(weights: np.ndarray, observation: np.ndarray) -> np.ndarray:
     """The policy: one linear layer. A trained network would go here."""
-    return np.tanh(observation @ weights)
+    return 2 * np.tanh(observation @ weights)
 
 
 class Learned(sagsim.Controller):
@@ -39,10 +39,10 @@ def sagsim_controllers() -> dict[str, type]:
     return {"learned": Learned}
 
 
-def train(episodes: int = 30) -> np.ndarray:
+def train(episodes: int = 40) -> np.ndarray:
     """Random search: keep each change to the weights that earns more reward."""
-    env = sagsim.TrafficEnv("ring-22", ids=[11], repeat=5, observation=observe, set={"duration": 300})
-    random, best, most = np.random.default_rng(1), np.array([0.0, 0.0, 1.0]), -np.inf
+    env = sagsim.TrafficEnv("ring-22", ids=[11], repeat=5, max_acceleration=2, observation=observe, set={"duration": 300})
+    random, best, most = np.random.default_rng(1), np.zeros(3), -np.inf
     for _ in range(episodes):
         weights, earned, over = best + random.normal(0, 0.7, 3), 0.0, False
         observation, _ = env.reset(seed=1)

@@ -125,8 +125,8 @@ def _table(path: Path, header: list[str], lines: list[Line], delimiter: str, abo
     lines = [line for line in lines if not line[1][0].startswith("#") or line[1][0][1:2].isupper()]
     lines = [line for line in lines if line[1] != header]
     if lines and all(not cell or known_unit(cell.strip("()[]")) for cell in lines[0][1]):  # a row of units
-        units = lines.pop(0)[1] + [""] * len(header)
-        header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, units, strict=False)]
+        units = [cell.strip("()[]-") for cell in lines.pop(0)[1]] + [""] * len(header)  # a dash is no unit
+        header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]
     if not lines:
         raise InputError(f"{path}: there are no rows under the header.")
     for number, cells in lines:

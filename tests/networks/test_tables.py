@@ -17,6 +17,7 @@ SAVED_AS = {
     "tabs and capitals": CLEAN.replace(",", "\t").upper().encode(),
     "units in the header": b"Distance (km),Grade [%]\n0,-0.5\n1.2005,2.5\n",
     "a row of units": b"x,slope\nkm,%\n0,-0.5\n1.2005,2.5\n",
+    "a row that gives no units": CLEAN.replace("\n", "\n-,-\n", 1).encode(),
     "other columns": b"note,grade,position\nhere,-0.005,0\n,0.025,1200.5\n",
     "no header": b"0 -0.005\n1200.5 0.025\n",
 }
