@@ -41,7 +41,9 @@ def sagsim_controllers() -> dict[str, type]:
 
 def train(episodes: int = 40) -> np.ndarray:
     """Random search: keep each change to the weights that earns more reward."""
-    env = sagsim.TrafficEnv("ring-22", ids=[11], repeat=5, max_acceleration=2, observation=observe, set={"duration": 300})
+    env = sagsim.TrafficEnv(
+        "ring-22", ids=[11], repeat=5, max_acceleration=2, observation=observe, set={"duration": 300}
+    )
     random, best, most = np.random.default_rng(1), np.zeros(3), -np.inf
     for _ in range(episodes):
         weights, earned, over = best + random.normal(0, 0.7, 3), 0.0, False

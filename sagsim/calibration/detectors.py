@@ -43,7 +43,13 @@ class DetectorFit:
     """Everything is checked on creation, before anything runs."""
 
     def __init__(
-        self, loaded: Loaded, readings: Readings, vary: Mapping[str, Any], inflow: bool, engine: str | None
+        self,
+        loaded: Loaded,
+        readings: Readings,
+        vary: Mapping[str, Any],
+        inflow: bool,
+        warm_up: float,
+        engine: str | None,
     ) -> None:
         self.warnings = list(readings.notes)
         self._loaded, self._engine, self._period = loaded, engine, readings.period
@@ -63,6 +69,7 @@ class DetectorFit:
         loaded.draft.set("measures.detectors", detectors)
         if inflow:
             self._take_inflow()
+        self._measured = self._keep(self._measured, self._measured["time"] >= warm_up, "fall within the warm-up")
         self.keys = keys_to_search(loaded, vary)
         for key in (key for key in self.keys if key.choices):
             raise InputError(f"--vary {key.name} needs a range here, LOW:HIGH.")

@@ -70,6 +70,7 @@ def calibrate_scenario(
     start: str | float | None = None,
     reverse: bool = False,
     inflow: bool = False,
+    warm_up: float = 0.0,
     runs: int = 100,
     seed: int = 1,
     engine: str | None = None,
@@ -84,7 +85,7 @@ def calibrate_scenario(
     if not 1 <= runs <= MAX_SWEEP_RUNS:
         raise InputError(f"--runs should be from 1 to the limit of {MAX_SWEEP_RUNS:,}.")
     readings = read_detectors(_paths(files, 1), origin, start, reverse)
-    search = DetectorFit(load(scenario, **options), readings, vary, inflow, engine)
+    search = DetectorFit(load(scenario, **options), readings, vary, inflow, warm_up, engine)
     with Pool(jobs, scheduler, progress=progress) as pool, _keeping(pool, out, "calibration") as folder:
         page = Page("", "", repeat, search.warnings)
         return page.publish(summary_for("calibration", search.conduct(pool, runs, seed, page, folder)), folder)

@@ -29,10 +29,11 @@ def test_the_gradient_sensitivity_is_recovered_from_noisy_detectors():
     truth = native("sag-jad", shared | {SENSITIVITY: 15, "measures.detectors": detectors}, controllers=[])
     truth.tables["detectors"].to_csv("loops.csv", index=False)
     summary = sagsim.calibrate_scenario(
-        "loops.csv", "sag-jad", {SENSITIVITY: (5, 40)}, set=shared, controllers=[], runs=40, out="out"
+        "loops.csv", "sag-jad", {SENSITIVITY: (5, 40)}, set=shared, controllers=[], runs=40, warm_up=60, out="out"
     )
     assert summary["parameters"][SENSITIVITY] == pytest.approx(15, rel=0.15)
     assert summary["speed_rmse_m_s"] == pytest.approx(0.3, abs=0.1)
+    assert pd.read_csv("out/readings.csv")["begin_s"].min() == 60
     assert summary["geh_mean"] < summary["before"]["geh_mean"]
 
 
