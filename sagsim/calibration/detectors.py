@@ -12,7 +12,7 @@ from sagsim.calibration.detector_files import Readings, over_lanes
 from sagsim.calibration.keys import Key, as_fragment, keys_to_search
 from sagsim.calibration.trajectory_page import FRAGMENT
 from sagsim.plugins.errors import InputError
-from sagsim.report.page import COLOURS, GREY, Page, number
+from sagsim.report.page import COLOURS, GREY, Page, counted, number
 from sagsim.runners.engines.session import EngineOptions
 from sagsim.runners.folders import write_csv, write_scenario
 from sagsim.runners.grid import spread
@@ -165,7 +165,7 @@ class DetectorFit:
             for key, label in list(figures.items())[:2]
             if np.isfinite(summary[key])
         ]
-        page.answer = f"Over {summary['readings']:,} readings, {' and '.join(said)}."
+        page.answer = f"Over {counted(summary['readings'], 'reading')}, {' and '.join(said)}."
         rows = [[key.name, key.before, summary["parameters"][key.name], key.low, key.high] for key in self.keys]
         rows += [[label, summary["before"][key], summary[key], "", ""] for key, label in figures.items()]
         page.table("", ["", "before", "fitted", "from", "to"], rows)

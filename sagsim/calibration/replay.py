@@ -1,14 +1,22 @@
 """A model behind measured leaders. Each row of the arrays is one candidate following one leader."""
 
+import logging
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from sagsim.calibration.pairs import Pair
+from sagsim.plugins.errors import SagsimError
 from sagsim.plugins.kernels import kernel
 from sagsim.runners.bench import Bench, Model
 from sagsim.runners.engines.base import integrate
 
+_log = logging.getLogger("sagsim")
+_SLOWLY = (
+    "%s fails when its parameters are arrays, so candidates are tried one at a time, which is slow. "
+    "Use np.minimum, np.where and np.sqrt on parameters, not min, if and math.sqrt."
+)
 _REAR, _LEADER_SPEED, _GRADE, _GAP, _COUNTS = range(5)
 _LOST = 1e4  # m: the error of a candidate whose answer is no number
 
@@ -36,6 +44,7 @@ class Replay:
         from scipy.interpolate import CubicHermiteSpline
 
         self.model, self.pairs, self.step = model, pairs, step
+        self._takes_arrays = True
         self.samples = np.array([int((pair.time[-1] - pair.time[0]) / step + 1e-6) + 1 for pair in pairs])
         self._measured = np.zeros((self.samples.max(), len(pairs), 5))
         self._first_speed = np.maximum([pair.speed[0] for pair in pairs], 0.0)
@@ -62,6 +71,24 @@ class Replay:
         return [record[:count, row] for row, count in enumerate(self.samples[pair])]
 
     def _drive(self, pair: np.ndarray, values: Mapping[str, np.ndarray], record: np.ndarray | None) -> np.ndarray:
+        if self._takes_arrays or not values:
+            try:
+                return self._drive_together(pair, values, record)
+            except SagsimError:
+                self._drive_together(pair, {}, None)  # which fails too, if the fault lies elsewhere
+                self._takes_arrays = False
+                _log.warning(_SLOWLY, self.model.subject.entry.name)
+        errors = np.empty(len(pair))
+        candidates, owner = np.unique(np.column_stack(list(values.values())), axis=0, return_inverse=True)
+        for index, candidate in enumerate(candidates.tolist()):
+            rows = np.flatnonzero(owner == index)
+            part = None if record is None else record[:, rows]
+            errors[rows] = self._drive_together(pair[rows], dict(zip(values, candidate, strict=True)), part)
+            if record is not None:
+                record[:, rows] = part
+        return errors
+
+    def _drive_together(self, pair: np.ndarray, values: Mapping[str, Any], record: np.ndarray | None) -> np.ndarray:
         bench = Bench(self.model, len(pair), self.step, values)
         names = "position", "speed", "acceleration", "gap", "leader_speed", "grade"
         position, speed, acceleration, gap, leader_speed, grade = (bench.arrays[name] for name in names)

@@ -104,7 +104,8 @@ class TrajectoryReader:
             "NGSIM": [[name] for name in ("Vehicle_ID", "Frame_ID", "Local_Y")],
             "OpenACC": [["Time"], [f"IVS{car}" for car in _OPENACC_CARS]],
         } | {layout: [self._names[role] for role in roles.split()] for layout, roles in needed.items()}
-        layout, table = read_table(path, layouts, _NGSIM)
+        advice = "Name a column with --column ROLE=NAME. For readings of detectors, give --scenario."
+        layout, table = read_table(path, layouts, _NGSIM, advice)
         if layout == "OpenACC":
             return _openacc_tracks(table)
         ngsim = layout == "NGSIM" or table.has(["Frame_ID"])

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sagsim.calibration.trajectories import Calibration
 from sagsim.plugins.parameters import unit_of
-from sagsim.report.page import COLOURS, GREY, Page, number
+from sagsim.report.page import COLOURS, GREY, Page, counted, number
 from sagsim.runners.bench import Model
 from sagsim.runners.folders import as_toml, write_csv
 from sagsim.runners.grid import spread
@@ -22,7 +22,7 @@ def describe_fit(result: Calibration, model: Model, page: Page, folder: Path) ->
     how = "for each vehicle" if summary["each"] else "pooled"
     page.title = f"{summary['model']} fitted to trajectories"
     page.answer = (
-        f"Fitted {how} to {summary['pairs']} pairs, {summary['model']} keeps the measured gap within "
+        f"Fitted {how} to {counted(summary['pairs'], 'pair')}, {summary['model']} keeps the measured gap within "
         f"{number(summary['gap_rmse_m'])} m (mean RMSE), against {number(summary['default_gap_rmse_m'])} m before."
     )
     if "test_gap_rmse_m" in summary:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sagsim.calibration.keys import as_fragment
 from sagsim.calibration.tuning import BEFORE, NO_CONTROL, Tuning
-from sagsim.report.page import COLOURS, GREY, Page, number
+from sagsim.report.page import COLOURS, GREY, Page, counted, number
 from sagsim.report.wording import label
 from sagsim.runners.folders import write_csv, write_scenario
 
@@ -22,7 +22,7 @@ def describe_tuning(
     finalists = [score for score in scores if score["case"] not in (BEFORE, NO_CONTROL)]
     best, seeds = finalists[0], int(scores[0]["runs"])
     page.title = f"{tuning.scenario.name} tuned"
-    page.answer = f"On {seeds} fresh seeds and against the values before, " + "; ".join(
+    page.answer = f"On {counted(seeds, 'fresh seed')} and against the values before, " + "; ".join(
         f"{score['case']} changes {label(name).lower()} by {_change(score, name)}"
         for name, score in zip(objectives, (best, finalists[-1]), strict=False)
     )

@@ -99,7 +99,9 @@ class Table:
         return found[0]
 
 
-def read_table(path: Path, layouts: Mapping[str, Sequence[Names]], bare_header: Names = ()) -> tuple[str, Table]:
+def read_table(
+    path: Path, layouts: Mapping[str, Sequence[Names]], bare_header: Names = (), advice: str = ""
+) -> tuple[str, Table]:
     """Read a table that has all the columns of one of the layouts, and say which that is.
 
     A file of bare numbers is taken to be of the first layout, if it has as many columns as `bare_header` names.
@@ -118,7 +120,7 @@ def read_table(path: Path, layouts: Mapping[str, Sequence[Names]], bare_header: 
     if bare:
         return next(iter(layouts)), _table(path, list(bare_header), bare[1], bare[0], [])
     wanted = "; or ".join(", ".join(names[0] for names in columns) for columns in layouts.values())
-    raise InputError(f"{path}: no header was found with the columns needed: {wanted}.")
+    raise InputError(f"{path}: no header was found with the columns needed: {wanted}. {advice}".rstrip())
 
 
 def _table(path: Path, header: list[str], lines: list[Line], delimiter: str, above: list[Line]) -> Table:

@@ -119,5 +119,9 @@ def number(value: Any, signed: bool = False) -> str:
     return f"{value:{sign},.{1 if size >= 1000 else 2}f}" if size >= 1 else f"{value:{sign}.3g}"
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def footer(summary: dict[str, Any]) -> str:
     return ", ".join(f"{name} {version}" for name, version in summary.get("versions", {}).items())

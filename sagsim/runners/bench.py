@@ -52,7 +52,7 @@ class Bench:
     """Write to `arrays` in place, then call step(). `varied` gives parameters of the model a value for each row."""
 
     def __init__(
-        self, model: Model, count: int, step: float, varied: Mapping[str, np.ndarray] | None = None, seed: int = 0
+        self, model: Model, count: int, step: float, varied: Mapping[str, Any] | None = None, seed: int = 0
     ) -> None:
         self.count = count
         arrays: dict[str, np.ndarray] = {name: np.zeros(count) for name in FIELDS}
@@ -116,15 +116,5 @@ class Bench:
             if answer.shape != (self.count,):
                 raise ValueError(f"it returned the wrong shape, {answer.shape}, for {self.count} cars")
         except Exception as error:
-            arrays = [
-                name
-                for name, value in vars(method.__self__).items()
-                if isinstance(value, np.ndarray) and name in self._model.subject.numeric
-            ]
-            hint = (
-                f"\nHere {', '.join(arrays)} hold a value for each row: use np.minimum and np.where, not min and if."
-                if arrays
-                else ""
-            )
-            raise RunError(f"{self._model.subject.entry.name} failed: {describe(error)}{hint}") from error
+            raise RunError(f"{self._model.subject.entry.name} failed: {describe(error)}") from error
         return answer

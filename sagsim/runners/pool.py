@@ -35,7 +35,6 @@ class Pool:
         self.size = jobs or cores()
         self.keep = keep
         self.progress = progress
-        self.reused = 0
         self._client = _connect(scheduler) if scheduler else None
         self._workers = [Worker() for _ in range(self.size)]
 
@@ -52,7 +51,6 @@ class Pool:
         """The outcome of each job, in order. Equal jobs run once, and one that fails does not stop the others."""
         distinct = {job.fingerprint: job for job in jobs}
         outcomes = {key: outcome for key in distinct if (outcome := self._kept(key))}
-        self.reused += len(outcomes)
         missing = {key: job for key, job in distinct.items() if key not in outcomes}
 
         def report() -> None:

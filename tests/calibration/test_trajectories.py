@@ -1,3 +1,4 @@
+import math
 import tomllib
 from pathlib import Path
 
@@ -50,6 +51,18 @@ def test_a_plugin_is_fitted_for_each_vehicle():
     summary = cli_json("calibrate", "run", "--model", "helly", "--plugin", plugin, "--each", *fit, "--test", "run")
     assert [car["parameters"] for car in summary["vehicles"]] == [pytest.approx(truth, rel=0.05)] * 3
     assert summary["test_gap_rmse_m"] < 0.01
+
+
+def test_a_driver_that_takes_no_arrays_for_parameters_is_fitted_all_the_same(caplog):
+    class Scalar(sagsim.Driver):
+        gain: float = 0.5
+
+        def accelerate(self, cars, traffic):
+            return math.sqrt(self.gain) * (cars.leader_speed - cars.speed)
+
+    native(WAVES, {"duration": 30, "vehicles.car.driver.gain": 1.5} | EVERY_STEP, driver=Scalar, out="run")
+    assert sagsim.calibrate("run", Scalar, fit={"gain": None})["parameters"]["gain"] == pytest.approx(1.5, rel=0.01)
+    assert "one at a time" in caplog.text
 
 
 def test_a_parameter_on_a_bound_and_one_without_effect_are_flagged(tracks):

@@ -1,6 +1,5 @@
 """Corridors and rings on SUMO, with the faults that SUMO's users keep meeting."""
 
-import os
 import subprocess
 import xml.etree.ElementTree as ET
 from concurrent.futures import ThreadPoolExecutor
@@ -70,7 +69,7 @@ def test_the_audit_catches_a_vehicle_that_was_moved_behind_the_engine():
     with sagsim.Simulation(flat(5)) as simulation:
         simulation.step(5)
         libsumo.vehicle.moveTo("3", "road_0", libsumo.vehicle.getLanePosition("3") + 0.5)
-        with pytest.raises(sagsim.RunError, match="audit failed.*vehicle 3 is off by 0.5"):
+        with pytest.raises(sagsim.RunError, match=r"audit failed.*vehicle 3 is off by 0.5"):
             simulation.run()
 
 
@@ -133,7 +132,7 @@ def test_eight_runs_at_once_and_a_run_after_a_failure_equal_a_run_alone():
 def test_a_repeated_run_gives_the_same_files_which_plain_sumo_opens(monkeypatch):
     monkeypatch.setenv("SUMO_HOME", "/a/stale/install")
     sagsim.run("sag-jad", set={"demand.vehicles": 20}, out="one")
-    os.rename("one/scenario.toml", "sag-jad.toml")
+    Path("one/scenario.toml").rename("sag-jad.toml")
     sagsim.run("sag-jad.toml", out="two")
     files = [path.relative_to("one") for path in Path("one").rglob("*.*")]
     assert len(files) > 10

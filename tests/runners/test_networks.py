@@ -24,9 +24,8 @@ def build(nodes, edges, routes, options=""):
     Path("e.xml").write_text(f"<edges>{''.join(lines)}</edges>")
     run_program("netconvert", ["-n", "n.xml", "-e", "e.xml", "-o", "my.net.xml", "--precision", "4"], Path.cwd())
     Path("my.rou.xml").write_text(f"<routes>{routes}</routes>")
-    Path("my.sumocfg").write_text(
-        f'<configuration><net-file value="my.net.xml"/><route-files value="my.rou.xml"/><step-length value="0.5"/>{options}</configuration>'
-    )
+    files = '<net-file value="my.net.xml"/><route-files value="my.rou.xml"/>'
+    Path("my.sumocfg").write_text(f'<configuration>{files}<step-length value="0.5"/>{options}</configuration>')
     return "my.sumocfg"
 
 
@@ -104,7 +103,8 @@ def test_gaps_are_sound_and_no_one_collides_at_a_merge_and_a_crossing():
 def test_parking_and_teleporting_make_no_jump_in_distance_or_fuel():
     stops = {"parks": 'duration="30" parking="true"', "blocks": 'duration="60"'}
     routes = CAR + "".join(
-        f'<vehicle id="{name}" type="car" route="r" depart="{100 * n}"><stop lane="1-2_0" endPos="100" {stop}/></vehicle>'
+        f'<vehicle id="{name}" type="car" route="r" depart="{100 * n}">'
+        f'<stop lane="1-2_0" endPos="100" {stop}/></vehicle>'
         for n, (name, stop) in enumerate(stops.items())
     )
     config = line(
