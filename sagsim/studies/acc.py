@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sagsim.measures.contours import FILE as CONTOURS
+from sagsim.plugins.contracts import Measure
+from sagsim.plugins.output import Output
+from sagsim.plugins.traffic import Traffic
+from sagsim.plugins.vehicles import Vehicles
 from sagsim.report.checks import Check
 from sagsim.report.contours import draw_contours
 from sagsim.report.page import COLOURS, GREY
@@ -26,7 +29,23 @@ PAPER = {
     "c-acc": (1.04, 0.90, 0.74, 0.57, 0.48, 0.46),
 }
 _LEAN = {f"measures.{name}.enabled": False for name in ("emit", "safety", "lane-changes", "trajectories")}
-_LANES = ("shoulder", "centre", "median")
+
+
+class FirstSlow(Measure):
+    """The lane on which a vehicle first falls below 60 km/h within the section."""
+
+    borrows_arrays = True
+
+    def start(self, traffic: Traffic) -> None:
+        self._lane: int | None = None
+
+    def measure(self, cars: Vehicles, traffic: Traffic) -> None:
+        if self._lane is None:
+            rows = ((cars.speed < 60 / 3.6) & (cars.position > traffic.section[0])).nonzero()[0]
+            self._lane = int(cars.lane[rows[0]]) if len(rows) else None
+
+    def finish(self, output: Output) -> None:
+        output.summary["first_slow_lane"] = self._lane
 
 
 def conduct(study: Study) -> None:
@@ -51,7 +70,7 @@ def conduct(study: Study) -> None:
         f"Over {SEEDS} seeds, with the paper's figure in brackets. The demand and lane split are this project's own.",
     )
     study.summary |= {"delay_without_acc_min": base, "delay_min": delay.to_dict()}
-    _list_claims(study, delay)
+    _list_claims(study, runs, delay)
     with page.figure(
         study.folder, "fig-3", "Travel time (Fig. 3)", "Means with quartiles. Crosses are the paper's."
     ) as figure:
@@ -75,16 +94,18 @@ def conduct(study: Study) -> None:
 
 
 def _run_all(study: Study) -> pd.DataFrame:
-    cases = {("none", 0): load("sag-acc", controllers=[], set=_LEAN).scenario()}
+    cases = {("none", 0): load("sag-acc", controllers=[], measures=FirstSlow, set=_LEAN).scenario()}
     for system in PAPER:
-        loaded = load("sag-acc", controllers=[system], set=_LEAN)
+        loaded = load("sag-acc", controllers=[system], measures=FirstSlow, set=_LEAN)
         cases |= {(system, share): loaded.scenario({f"controllers.{system}.share": share / 100}) for share in SHARES}
     keys = [(*case, seed) for case in cases for seed in range(1, SEEDS + 1)]
     jobs = [Job.of(cases[system, share].with_seed(seed), "native") for system, share, seed in keys]
     summaries = pd.DataFrame(study.pool.values(f"{len(cases)} scenarios", jobs))
     runs = pd.DataFrame(keys, columns=["system", "share", "seed"])
     runs["delay_min"] = summaries["mean_travel_time_s"] / 60 - UNHINDERED
-    return runs.join(summaries[["collisions", "longest_queue_m", "queue_head_m", "discharge_flow_veh_h"]])
+    return runs.join(
+        summaries[["collisions", "longest_queue_m", "queue_head_m", "discharge_flow_veh_h", "first_slow_lane"]]
+    )
 
 
 def _check(study: Study, runs: pd.DataFrame, base: float, delay: pd.DataFrame, paper: pd.DataFrame) -> None:
@@ -104,14 +125,11 @@ def _check(study: Study, runs: pd.DataFrame, base: float, delay: pd.DataFrame, p
     ]
 
 
-def _list_claims(study: Study, delay: pd.DataFrame) -> None:
+def _list_claims(study: Study, runs: pd.DataFrame, delay: pd.DataFrame) -> None:
     """The paper's claims about high shares, each judged by what was measured."""
     further = delay.loc[75] - delay.loc[100]
     lead = (delay["b-acc"] - delay["tsa-acc"]).loc[75:]
-    run = study.run("remaining congestion", "sag-acc", _LEAN | {"controllers.b-acc.share": 0.75})
-    assert run.folder is not None
-    slow = pd.read_parquet(run.folder / CONTOURS, filters=[("speed_m_s", "<", 60 / 3.6), ("position_m", ">", 600)])
-    first = _LANES[slow.loc[slow["time_s"].idxmin(), "lane"]] if len(slow) else "no"
+    first = runs.loc[runs["share"] >= 75, "first_slow_lane"].dropna()
     claims = [
         (
             "Delay falls no further from 75 to 100 %",
@@ -125,8 +143,8 @@ def _list_claims(study: Study, delay: pd.DataFrame) -> None:
         ),
         (
             "What congestion remains starts on the shoulder",
-            f"on the {first} lane (B-ACC at 75 %, first seed)",
-            first == "shoulder",
+            f"in {(first == 0).sum()} of {len(first)} runs",
+            (first == 0).mean() > 0.5,
         ),
     ]
     study.summary["not_reproduced"] = [claim for claim, _, holds in claims if not holds]

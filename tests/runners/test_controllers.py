@@ -88,6 +88,23 @@ def test_a_per_vehicle_controller_equals_the_same_law_on_arrays():
     assert one["speed_m_s"].min() == pytest.approx(30.56 - 1, abs=0.01)
 
 
+def test_further_leaders_are_looked_up():
+    with sagsim.Simulation(flat(3, spacing=50), engine="native") as simulation:
+        second = simulation.traffic.ahead(simulation.vehicles, 2)
+    assert (second.row.tolist(), second.spacing.tolist()) == ([-1, -1, 0], [np.inf, np.inf, 100])
+
+
+@pytest.mark.parametrize("engine", ["sumo", "native"])
+def test_the_changes_of_a_lane_changer_of_the_user_are_carried_out(engine):
+    class KeepLeft(sagsim.LaneChanger):
+        def change_lanes(self, cars, traffic):
+            return np.minimum(cars.lane + (cars.position > 500), 2)
+
+    result = sagsim.run(flat(1), engine=engine, set={"road.lanes": 3}, lane_changer=KeepLeft, measures="lane-changes")
+    assert result.trajectories["lane"].iloc[[0, -1]].tolist() == [0, 2]
+    assert result.summary["lane_changes"] == 2
+
+
 def test_a_simulation_stepped_by_hand_ends_as_a_run_does():
     with sagsim.Simulation(flat()) as simulation:
         before = simulation.vehicles
