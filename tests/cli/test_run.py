@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from support import SAGSIM, cli, cli_json, require, wait_for
@@ -29,10 +30,6 @@ WITH_SIGNAL = "run", "sag-jad", "--plugin", "signalling.py", "--set", "measures.
 @pytest.fixture(autouse=True)
 def _plugin(_in_an_empty_folder):
     Path("signalling.py").write_text(SIGNALLING)
-
-
-def children(pid):
-    return [int(child) for child in subprocess.run(["pgrep", "-P", str(pid)], capture_output=True).stdout.split()]
 
 
 def test_json_is_alone_on_standard_output_and_the_folder_is_whole():
@@ -71,7 +68,7 @@ def test_an_interrupted_run_names_the_cause_and_leaves_nothing(engine, victim, n
     command = [*SAGSIM, *WITH_SIGNAL, "--engine", engine, "--out", "out"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         wait_for(Path("going").exists)
-        started = children(run.pid)
+        started = [child.pid for child in psutil.Process(run.pid).children()]
         os.kill(run.pid if victim == "sagsim" else started[0], number)
         errors = run.communicate(timeout=60)[1]
     assert (run.returncode, message in errors, "Traceback" in errors) == (code, True, False), errors
