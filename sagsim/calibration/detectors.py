@@ -82,8 +82,8 @@ class DetectorFit:
         return table[kept]
 
     def _take_inflow(self) -> None:
-        counted = self._measured.dropna(subset="flow")
-        first = counted[counted["position"] == counted["position"].min()]
+        flows = self._measured.dropna(subset="flow")
+        first = flows[flows["position"] == flows["position"].min()]
         if first.empty:
             raise InputError("--inflow needs flows, and the files have none.")
         middles = np.column_stack([first["time"] + self._period / 2, first["flow"]]).tolist()
@@ -183,9 +183,7 @@ class DetectorFit:
                     axes.set(**{"title": f"at {position:,.0f} m"} if name == "flow" else {"xlabel": "time (s)"})
                 line[0].set(ylabel=f"{name} ({unit})", ylim=(0, None))
             figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=3)
-        fragment = as_fragment(summary["parameters"])
-        page.code(f"For a scenario ({FRAGMENT})", fragment)
-        (folder / FRAGMENT).write_text(fragment, "utf-8")
+        page.file("For a scenario", folder / FRAGMENT, as_fragment(summary["parameters"]))
         units = {"time": "begin_s", "position": "position_m", "flow": "flow_veh_h", "speed": "speed_m_s"}
         units |= {"flow_simulated": "simulated_flow_veh_h", "speed_simulated": "simulated_speed_m_s"}
         write_csv(after.rename(columns=units), folder / "readings.csv")

@@ -124,7 +124,8 @@ def _judge(replay: Replay, group: np.ndarray, ranges: Ranges, best: np.ndarray, 
     size = np.maximum(np.abs(best), 0.1 * (high - low))
     nudge = 0.01 * np.minimum(size, high - low) * np.where(best < (low + high) / 2, 1, -1)
     candidates = np.repeat(np.column_stack([best, best[:, None] + np.diag(nudge)]), len(group), axis=1)
-    gaps = replay.gaps(np.tile(group, len(best) + 1), dict(zip(ranges, np.ascontiguousarray(candidates), strict=True)))
+    values = dict(zip(ranges, np.ascontiguousarray(candidates), strict=True))
+    _, gaps = replay.errors_and_gaps(np.tile(group, len(best) + 1), values)
     series = np.nan_to_num(np.concatenate(gaps).reshape(len(best) + 1, -1), posinf=0, neginf=0)
     effects = ((series[1:] - series[0]) * (0.25 * size / nudge)[:, None]).T
     undetermined = []

@@ -16,10 +16,10 @@ from sagsim.runners.engines.session import EngineOptions
 from sagsim.runners.engines.sumo_files import TYPES
 from sagsim.runners.loading import Loaded
 from sagsim.runners.results import Result
+from sagsim.runners.roster import IDM_PARAMETERS
 from sagsim.runners.single import prepare, run_scenario
 
 SAME = 1e-6
-IDM_PARAMETERS = ("desired_speed", "time_gap", "min_gap", "max_acceleration", "comfortable_deceleration")
 _PERIOD = 60.0  # s
 
 

@@ -4,7 +4,6 @@ SciPy's optimisers call their objective and cannot be stepped from outside, so e
 while the others catch up. One replay then serves them all.
 """
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from queue import SimpleQueue
@@ -21,12 +20,11 @@ def in_lockstep(
     """Each search's result. `score` is given the candidates of every search that is still going, by its index."""
     asked: SimpleQueue[tuple[int, np.ndarray | None]] = SimpleQueue()
     answers: list[SimpleQueue[np.ndarray | None]] = [SimpleQueue() for _ in searches]
-    stopped = threading.Event()
 
     def conduct(index: int) -> Any:
         def objective(candidates: np.ndarray) -> np.ndarray:
             asked.put((index, candidates))
-            if stopped.is_set() or (scores := answers[index].get()) is None:
+            if (scores := answers[index].get()) is None:
                 raise CancelledError
             return scores
 
@@ -45,7 +43,6 @@ def in_lockstep(
                 for index, scores in score(waiting).items() if waiting else ():
                     answers[index].put(scores)
         finally:
-            stopped.set()
             for answer in answers:
-                answer.put(None)
+                answer.put(None)  # which ends a search that is still going
     return [future.result() for future in futures]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sagsim.networks.curves import stretches
+
 SHORTEST = 5.0  # s: a shorter stretch says little about following
 LONGEST = 600.0  # s: a longer one is replayed in parts, side by side
 _FURTHEST = 250.0  # m, past which a vehicle follows no one
@@ -79,7 +81,7 @@ def cut(tracks: pd.DataFrame, file: str) -> Iterator[Pair]:
     if "position" in tracks:  # which may start afresh at a ring's seam or on the next edge
         moved = np.diff(tracks["position"].to_numpy(float))
         driven = np.where(np.abs(moved - driven) < jump, moved, driven)
-    for first, last in np.flatnonzero(np.diff(np.concatenate([[False], joined, [False]]))).reshape(-1, 2):
+    for first, last in stretches(joined):
         duration = time[last] - time[first]
         if duration < SHORTEST:
             continue

@@ -64,11 +64,13 @@ class Replay:
         """The root mean square error of each row's gap. `pair` and `values` give each row's leader and parameters."""
         return self._drive(pair, values, None)
 
-    def gaps(self, pair: np.ndarray, values: Mapping[str, np.ndarray]) -> list[np.ndarray]:
-        """Each row's simulated gap over time."""
+    def errors_and_gaps(
+        self, pair: np.ndarray, values: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The same errors, and each row's simulated gap over time."""
         record = np.empty((self.samples[pair].max(), len(pair)))
-        self._drive(pair, values, record)
-        return [record[:count, row] for row, count in enumerate(self.samples[pair])]
+        errors = self._drive(pair, values, record)
+        return errors, [record[:count, row] for row, count in enumerate(self.samples[pair])]
 
     def _drive(self, pair: np.ndarray, values: Mapping[str, np.ndarray], record: np.ndarray | None) -> np.ndarray:
         if self._takes_arrays or not values:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sagsim.networks.curves import stretches
 from sagsim.plugins.errors import InputError
 from sagsim.report.page import COLOURS, GREY, Page
 from sagsim.report.repeat import how_to_repeat
@@ -172,10 +173,9 @@ def verdict(name: str, table: pd.DataFrame, traits: list[str]) -> str:
 
 
 def _ranges(speed: np.ndarray, where: np.ndarray) -> str:
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], where, [False]]))).reshape(-1, 2)
     parts = [
         f"from {speed[first]:g} to {speed[last - 1]:g}" if last - first > 1 else f"at {speed[first]:g}"
-        for first, last in edges
+        for first, last in stretches(where)
     ]
     return f"{' and '.join(parts)} m/s"
 

@@ -88,11 +88,10 @@ def _thin(pairs: list[Pair], most: int, warnings: list[str]) -> list[Pair]:
 def _score(replay: Replay, part: str, values: Sequence[dict[str, float]], result: Calibration) -> list[dict[str, Any]]:
     rows = np.arange(len(replay.pairs))
     fitted = {name: np.array([own[name] for own in values]) for name in values[0]}
-    before, after = replay.errors(rows, {}), replay.errors(rows, fitted)
+    before, gaps_before = replay.errors_and_gaps(rows, {})
+    after, gaps_after = replay.errors_and_gaps(rows, fitted)
     times = map(replay.times, range(len(rows)))
-    result.curves += zip(
-        replay.pairs, [part] * len(rows), times, replay.gaps(rows, {}), replay.gaps(rows, fitted), strict=True
-    )
+    result.curves += zip(replay.pairs, [part] * len(rows), times, gaps_before, gaps_after, strict=True)
     return [
         {"file": pair.file, "vehicle": pair.vehicle, "set": part, "begin_s": pair.time[0], "end_s": pair.time[-1]}
         | {"default_gap_rmse_m": before[row], "gap_rmse_m": after[row]}

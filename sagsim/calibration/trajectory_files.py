@@ -17,6 +17,7 @@ from sagsim.networks.tables import MAX_TABLE_BYTES, Table, plain, read_table
 from sagsim.networks.text import check_file
 from sagsim.plugins.errors import InputError, nearest
 from sagsim.plugins.units import known_unit
+from sagsim.runners.bench import LENGTH
 
 # Each role with its unit, or None for text, and its usual names.
 _COLUMNS: dict[str, tuple[str | None, str]] = {
@@ -40,7 +41,6 @@ _NGSIM = (
 _NGSIM_FRAME = 0.1  # s
 _OPENACC_CARS = range(1, 30)
 _SUMO_LENGTH = 5.0  # m, of SUMO's default car
-_USUAL_LENGTH = 4.5
 
 
 @dataclass
@@ -76,7 +76,7 @@ class TrajectoryReader:
 
     def _read_one(self, path: Path) -> list[Pair]:
         check_file(path, MAX_TABLE_BYTES)
-        length = _USUAL_LENGTH
+        length = LENGTH
         if path.suffix.lower() == ".parquet":
             tracks = _own_tracks(path)
         elif path.name.lower().endswith((".xml", ".xml.gz")):
@@ -108,7 +108,7 @@ class TrajectoryReader:
         layout, table = read_table(path, layouts, _NGSIM, advice)
         if layout == "OpenACC":
             return _openacc_tracks(table)
-        ngsim = layout == "NGSIM" or table.has(["Frame_ID"])
+        ngsim = table.has(["Frame_ID"])
         assumed = _assumed_units("ft") if ngsim and not self.units else self._assumed
         tracks: dict[str, Any] = {"id": path.stem}
         for role, (unit, _) in _COLUMNS.items():

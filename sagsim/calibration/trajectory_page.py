@@ -39,9 +39,7 @@ def describe_fit(result: Calibration, model: Model, page: Page, folder: Path) ->
     if summary["each"]:
         _add_vehicles(summary, page, folder)
     _draw_gaps(result, page, folder)
-    fragment = _fragment(summary, model)
-    page.code(f"For a scenario ({FRAGMENT})", fragment)
-    (folder / FRAGMENT).write_text(fragment, "utf-8")
+    page.file("For a scenario", folder / FRAGMENT, _fragment(summary, model))
     write_csv(result.pairs, folder / "pairs.csv")
 
 

@@ -46,9 +46,7 @@ def describe_tuning(
     header = ["", *map(label, names), *(title for name in objectives for title in (label(name), "change"))]
     page.table("", header, rows, "Means over the fresh seeds. A change is paired, with its 95 % confidence interval.")
     _draw(tuning, trials, page, folder)
-    fragment = as_fragment(best["parameters"])
-    page.code(f"For a scenario: {best['case']} ({FRAGMENT})", fragment)
-    (folder / FRAGMENT).write_text(fragment, "utf-8")
+    page.file(f"For a scenario: {best['case']}", folder / FRAGMENT, as_fragment(best["parameters"]))
     write_csv(trials, folder / "trials.csv")
     write_scenario(tuning.scenario, folder)
     summary = {"scenario": tuning.scenario.name, "objectives": objectives, "trials": len(trials)}

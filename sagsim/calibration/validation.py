@@ -17,8 +17,9 @@ from sagsim.runners.folders import staged
 from sagsim.runners.jobs import fastest_engine
 from sagsim.runners.loading import Loaded, Options, load
 from sagsim.runners.results import Result, summary_for
+from sagsim.runners.roster import IDM_PARAMETERS
 from sagsim.runners.scenario import Scenario
-from sagsim.runners.single import Progress, prepare, run_scenario
+from sagsim.runners.single import Progress, as_task, prepare, run_scenario
 
 _RECORDED: dict[str, Any] = {"measures.trajectories": {}, "measures.travel-time": {}}
 
@@ -49,7 +50,7 @@ def validate(
         runner = _Runner(Path(scratch), progress)
         driver = next(iter(sag.scenario().vehicles.values())).driver.values
         like_idm = Loaded(_small_sag(), loaded.registry).scenario().vehicles["car"].driver.values | driver
-        checks = identities.idm_checks({name: like_idm[name] for name in identities.IDM_PARAMETERS})
+        checks = identities.idm_checks({name: like_idm[name] for name in IDM_PARAMETERS})
         checks += [*runner.engine_checks(own), *identities.output_checks(sag)]
         summary: dict[str, Any] = {"scenario": own.name, "checks": add_checks(page, checks)}
         drivers = runner.drivers(sag)
@@ -79,8 +80,7 @@ class _Runner:
         self._scratch, self._progress = scratch, progress
 
     def run(self, task: str, scenario: Scenario, engine: str | None = None) -> Result:
-        progress, folder = self._progress, Path(tempfile.mkdtemp(dir=self._scratch))
-        report = (lambda _, part, remark: progress(task, part, remark)) if progress else None
+        folder, report = Path(tempfile.mkdtemp(dir=self._scratch)), as_task(task, self._progress)
         return run_scenario(scenario, EngineOptions(engine or fastest_engine(scenario)), False, folder, report, True)
 
     def engine_checks(self, scenario: Scenario) -> list[Check]:
@@ -104,7 +104,7 @@ class _Runner:
         for model in comparisons.SUMO_DRIVERS:
             changes = {
                 f'vehicles."{kind}".driver': {"model": model}
-                | {key: value for key, value in vehicle.driver.values.items() if key in identities.IDM_PARAMETERS}
+                | {key: value for key, value in vehicle.driver.values.items() if key in IDM_PARAMETERS}
                 for kind, vehicle in own.vehicles.items()
             }
             cases[model] = replace(sag, no_controllers=True).scenario(_RECORDED | changes)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sagsim.networks.curves import Points
+from sagsim.networks.curves import Points, stretches
 from sagsim.plugins.traffic import Sag
 
 MIN_SAG = 0.01  # a smaller rise in grade is not listed as a sag
@@ -43,10 +43,9 @@ class Corridor:
     def sags(self) -> list[Sag]:
         """Each stretch of the road over which the grade keeps rising, by a percentage point or more in all."""
         rising = np.diff(self.grades) > _LEVEL * np.diff(self.knots)
-        edges = np.flatnonzero(np.diff(np.concatenate([[False], rising, [False]]))).reshape(-1, 2)
         return [
             Sag(float(self.knots[first]), float(self.knots[last]), float(self.grades[first]), float(self.grades[last]))
-            for first, last in edges
+            for first, last in stretches(rising)
             if self.grades[last] - self.grades[first] >= MIN_SAG - 1e-12
             and self.knots[first] < self.length
             and self.knots[last] > self.start

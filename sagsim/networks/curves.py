@@ -36,6 +36,11 @@ def points(value: Any, across: str, unit: str) -> Points:
     return [(float(x), float(y)) for x, y in checked]
 
 
+def stretches(where: np.ndarray) -> np.ndarray:
+    """A row for each unbroken run of True: its first index, and the one past its last."""
+    return np.flatnonzero(np.diff(np.concatenate([[False], where, [False]]))).reshape(-1, 2)
+
+
 def grade_points(value: Any) -> Points:
     checked = points(value, "m", "fraction")
     for position, grade in checked:

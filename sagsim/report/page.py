@@ -51,8 +51,10 @@ class Page:
     def text(self, heading: str, *paragraphs: str) -> None:
         self.blocks.append({"kind": "text", "heading": heading, "paragraphs": paragraphs})
 
-    def code(self, heading: str, code: str) -> None:
-        self.blocks.append({"kind": "code", "heading": heading, "code": code})
+    def file(self, heading: str, path: Path, code: str) -> None:
+        """Text that is shown on the page, and also saved."""
+        path.write_text(code, "utf-8")
+        self.blocks.append({"kind": "code", "heading": f"{heading} ({path.name})", "code": code})
 
     def table(self, heading: str, header: Sequence[str], rows: Sequence[Sequence[Any]], caption: str = "") -> None:
         cells = [[number(cell) for cell in row] for row in rows]

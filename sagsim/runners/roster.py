@@ -208,11 +208,11 @@ class Roster:
                 for key in driver.numeric
                 if f"driver.{key}" in varied
                 or len({traits[f"driver.{key}"] for traits in members}) > 1
-                or (self._open_ended and key in FROM_VTYPE)
+                or (self._open_ended and key in IDM_PARAMETERS)
             }
 
 
-FROM_VTYPE = ("desired_speed", "time_gap", "min_gap", "max_acceleration", "comfortable_deceleration")
+IDM_PARAMETERS = ("desired_speed", "time_gap", "min_gap", "max_acceleration", "comfortable_deceleration")
 
 
 def _pick(equipment: schema.Equipment, index: np.ndarray, keys: np.ndarray, open_ended: bool) -> np.ndarray:

@@ -14,6 +14,11 @@ from sagsim.runners.scenario import Scenario
 Progress = Callable[[str, float, str], None]  # the task, the part of it that is done, and a remark
 
 
+def as_task(task: str, progress: Progress | None) -> Progress | None:
+    """Progress that goes by this name, whatever a run calls itself."""
+    return (lambda _, part, remark: progress(task, part, remark)) if progress else None
+
+
 def run_scenario(
     scenario: Scenario,
     options: EngineOptions,

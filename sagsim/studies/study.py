@@ -14,7 +14,7 @@ from sagsim.report.page import Page
 from sagsim.runners.folders import staged
 from sagsim.runners.pool import Pool
 from sagsim.runners.results import Result, summary_for
-from sagsim.runners.single import Progress
+from sagsim.runners.single import Progress, as_task
 
 STUDIES = ("jad", "acc", "stop-and-go", "assimilation")  # each is a module here with conduct(study)
 
@@ -34,9 +34,7 @@ class Study:
         self, task: str, scenario: str, changes: Mapping[str, Any], engine: str = "native", **options: Any
     ) -> Result:
         """One run in this process, with its trajectories."""
-        progress = self.pool.progress
-        report = (lambda _, part, remark: progress(task, part, remark)) if progress else None
-        return api.run(scenario, engine=engine, set=changes, progress=report, **options)
+        return api.run(scenario, engine=engine, set=changes, progress=as_task(task, self.pool.progress), **options)
 
     def repeat_on_sumo(self, case: str, scenario: str, changes: Mapping[str, Any], **options: Any) -> Result:
         """Check that SUMO gives every vehicle the results that the native engine does."""
