@@ -18,10 +18,8 @@ def processor() -> str:
 
 def line(row: Row) -> str:
     ratio = row.ours / row.baseline if row.at_most else row.baseline / row.ours
-    verdict = ""
-    if row.target:
-        met = ratio <= row.target if row.at_most else ratio >= row.target
-        verdict = f"{'at most' if row.at_most else 'at least'} {row.target:g}: {'met' if met else 'MISSED'}"
+    met = ratio <= row.target if row.at_most else ratio >= row.target
+    verdict = f"{'at most' if row.at_most else 'at least'} {row.target:g}: {'met' if met else 'MISSED'}"
     figures = f"{row.ours:.3g} {row.unit} | {row.baseline:.3g} {row.unit}"
     return (
         f"| {row.what} | {row.against} | {figures} | {ratio:.2f}{'' if row.at_most else ' times faster'} | {verdict} |"

@@ -2,7 +2,6 @@
 
 import contextlib
 import subprocess
-import xml.etree.ElementTree as ET
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,15 +11,12 @@ import numpy as np
 from sagsim.networks.sumo_programs import environment, program
 
 _STEP = 0.1
-_QUIET = ["--no-step-log", "--no-warnings", "--verbose", "false"]
+_QUIET = ["--no-step-log", "--no-warnings", "--verbose", "false", "--duration-log.statistics", "false"]
 
 
-def sumo_alone(config: Path, scratch: Path) -> dict[str, str]:
-    """Plain sumo. Gives its count of arrivals and their total travel time."""
-    statistics = scratch / "statistics.xml"
-    command = [program("sumo"), "-c", str(config), *_QUIET, "--duration-log.statistics", "--statistic-output"]
-    subprocess.run([*command, str(statistics)], env=environment(), check=True, capture_output=True)
-    return next(ET.parse(statistics).iter("vehicleTripStatistics")).attrib
+def sumo_alone(config: Path) -> None:
+    """Plain sumo, asked for no statistics, as gathering them would slow it."""
+    subprocess.run([program("sumo"), "-c", str(config), *_QUIET], env=environment(), check=True, capture_output=True)
 
 
 def libsumo_loop(config: Path) -> float:

@@ -20,7 +20,7 @@ class Row(NamedTuple):
     against: str
     ours: float
     baseline: float
-    target: float | None
+    target: float
     at_most: bool = False  # the target bounds ours over the baseline; otherwise it is the least speed-up
     unit: str = "s"
 
@@ -64,10 +64,9 @@ def config_of(result: Any) -> Path:
 
 def engines() -> Iterator[Row]:
     on_sumo, result = platoon(2000, "sumo", 3)
-    alone, trips = timed(lambda: by_hand.sumo_alone(config_of(result), result.folder), 3)
+    alone, _ = timed(lambda: by_hand.sumo_alone(config_of(result)), 3)
     yield Row("`sumo`, 2,000 vehicles", "SUMO alone with its IDM", on_sumo, alone, 1.5, True)
-    cost, cost_alone = step_cost(on_sumo, result), 1e8 * alone / float(trips["totalTravelTime"])
-    yield Row("the same for each vehicle-step", "SUMO alone", cost, cost_alone, None, True, "ns")
+    cost = step_cost(on_sumo, result)
     yield Row("`native`, 2,000 vehicles", "`sumo`", platoon(2000, "native", 3)[0], on_sumo, 30)
     yield Row("`sumo`, 2,000 vehicles", "200 vehicles", cost, step_cost(*platoon(200, "sumo", 3)), 1.3, True, "ns")
 
@@ -127,8 +126,8 @@ def lanes() -> Iterator[Row]:
 
 def network() -> Iterator[Row]:
     config = sumo_home() / "tools" / "game" / "A10KW.sumocfg"
-    ours, result = run(config, "sumo")
-    alone, _ = timed(lambda: by_hand.sumo_alone(config_of(result), result.folder))
+    ours, result = run(config, "sumo", 3)
+    alone, _ = timed(lambda: by_hand.sumo_alone(config_of(result)), 3)
     yield Row("A10KW with every vehicle commanded", "SUMO alone", ours, alone, 2, True)
 
 
